@@ -1,0 +1,57 @@
+# Every target creates the environment that it needs. Only Python 3.11 or later is assumed.
+PYTHON ?= python3
+UV := .tools/bin/uv
+BIN := $(CURDIR)/.venv/bin
+ENV := .venv/.installed
+export PATH := $(BIN):$(PATH)
+
+.PHONY: demo test lint docs lab bench export outputs lock
+
+demo: $(ENV)
+	$(BIN)/freebird demo --out demo-output
+
+# numba's cache can outlive the code that it was built from, so the tests start with an empty one.
+test: lint
+	$(BIN)/python tools/export.py --check
+	set -e; cache=$$(mktemp -d); trap 'rm -rf "$$cache"' EXIT; \
+	export NUMBA_CACHE_DIR=$$cache/numba XDG_CACHE_HOME=$$cache OMP_NUM_THREADS=1; \
+	$(BIN)/nbdev-test; \
+	$(BIN)/pytest
+
+lint: $(ENV)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+docs: $(ENV)
+	$(BIN)/python tools/docs.py
+
+lab: $(ENV)
+	$(BIN)/jupyter lab nbs
+
+bench: $(ENV)
+	$(UV) pip install --quiet --python $(BIN)/python --editable '.[bench]'
+	$(BIN)/python tools/bench_fit.py
+
+export: $(ENV)
+	$(BIN)/ruff format nbs
+	$(BIN)/python tools/export.py
+
+# Run the notebooks and save what they print: the docs show these outputs.
+outputs: export
+	OMP_NUM_THREADS=1 $(BIN)/nbdev-test --save
+	$(BIN)/nbdev-clean
+
+lock: $(UV)
+	$(UV) pip compile --quiet --universal --generate-hashes --no-header --python-version 3.11 \
+		--all-extras --no-emit-package pyprimal pyproject.toml --output-file requirements.txt
+
+$(UV):
+	$(PYTHON) -m venv .tools
+	.tools/bin/pip install --quiet uv
+
+$(ENV): requirements.txt settings.ini | $(UV)
+	$(UV) venv --quiet --allow-existing --python .tools/bin/python .venv
+	$(UV) pip sync --quiet --compile-bytecode --python $(BIN)/python requirements.txt
+	$(UV) pip install --quiet --no-deps --python $(BIN)/python --editable .
+	touch $@
