@@ -41,7 +41,7 @@ class Sample:
         return np.linalg.inv(self.exposure @ self.exposure.T)
 
     def regress(self, vector: Floats) -> tuple[Floats, float]:
-        """The least-squares coefficients of `vector` on the exposures, and the residual variance."""
+        """Least squares of `vector` on the exposures: coefficients and residual variance."""
         coef = self.precision @ (self.exposure @ vector)
         residual = vector - coef @ self.exposure
         return coef, float(residual @ residual) / (self.gram.n - len(coef) - 1)

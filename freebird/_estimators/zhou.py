@@ -92,7 +92,7 @@ def debias(sample: Sample, lasso: LassoFit, weights: Weights) -> Estimate:
         plug_in = np.append(plug_in, sample.regress(direct_part)[0])
     influence = np.kron(np.eye(len(plug_in) // q), precision) @ weights.u
 
-    idle = ~weights.u.any(axis=1)
+    idle = np.count_nonzero(weights.u, axis=1) == 0
     noise1 = lasso.sigma**2
     noise2 = max(0.0, sample.regress(sample.outcome)[1] - noise1) or spread * idle[:q].any()
     covariance = noise1 * influence @ influence.T

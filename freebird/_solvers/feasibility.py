@@ -13,7 +13,7 @@ from functools import partial
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
-from .gram import Floats, Gram
+from .gram import COLLINEAR, Floats, Gram
 
 # %% ../../nbs/solvers/04_feasibility.ipynb #e2ac7a24
 def newton_solver(basis: Floats, ratio: Floats) -> Callable[[Floats], Floats]:
@@ -68,8 +68,8 @@ def smallest_tau(gram: Gram, target: Floats) -> float:
     if unit <= 1e-12 * np.abs(target).max():
         return 0.0
     outside /= unit
-    slack = 1.5 - np.outer([1, -1], outside)
-    dual = np.full_like(slack, 1 / slack.size)
+    slack: Floats = 1.5 - np.outer([1, -1], outside)
+    dual: Floats = np.full_like(slack, 1 / slack.size)
     lower, upper = 0.0, 1.0
     for _ in range(80):
         slack, dual = improve(basis, slack, dual)
@@ -79,6 +79,6 @@ def smallest_tau(gram: Gram, target: Floats) -> float:
         upper = min(upper, float(np.abs(slack[1] - slack[0]).max() / 2))
         if upper - lower < 1e-10 or np.vdot(slack, dual) < 1e-13:
             break
-    if upper - lower > 1e-6 * upper:
-        raise ArithmeticError("The smallest feasible tau could not be proved.")
+    if upper - lower > np.sqrt(COLLINEAR):
+        raise ArithmeticError("The smallest feasible tau could not be proved: near collinearity.")
     return upper * unit

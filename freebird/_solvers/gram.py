@@ -9,12 +9,13 @@ __all__ = ['Floats', 'Indices', 'COLLINEAR', 'Gram', 'largest']
 # %% ../../nbs/solvers/01_gram.ipynb #537f4c9b
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 # %% ../../nbs/solvers/01_gram.ipynb #41e2d766
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating[Any]]
 Indices = NDArray[np.intp]
 
 # A combination of unit-variance columns with less variance than this counts as zero. It covers
@@ -34,7 +35,7 @@ class Gram:
 
     def block(self, index: Indices) -> Floats:
         """The square block with these rows and columns."""
-        chosen = self.columns[index] / np.sqrt(self.n)
+        chosen: Floats = self.columns[index] / np.sqrt(self.n)
         return chosen @ chosen.T
 
     def combine(self, index: Indices, values: Floats) -> Floats:
@@ -52,7 +53,11 @@ class Gram:
         wide = len(x) > x.shape[1]
         values, vectors = np.linalg.eigh(x.T @ x if wide else x @ x.T)
         keep = values > COLLINEAR * self.n
-        return x @ (vectors[:, keep] / np.sqrt(values[keep])) if wide else vectors[:, keep]
+        if not wide:
+            return vectors[:, keep]
+        basis = x @ (vectors[:, keep] / np.sqrt(values[keep]))
+        # Dividing by a tiny eigenvalue magnifies rounding, and the columns need squaring up again.
+        return np.linalg.qr(basis)[0] if values[keep][0] < 1e-5 * values[-1] else basis
 
 # %% ../../nbs/solvers/01_gram.ipynb #8417814d
 def largest(scores: Floats, count: int) -> Indices:

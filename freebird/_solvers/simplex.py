@@ -291,6 +291,7 @@ def mend(sigma: Floats, side: Side, other: Side, k: int, fresh: Floats) -> tuple
     """Make `side` feasible and keep `other` so. Takes and returns a size and a fresh inverse."""
     m, room = len(sigma), len(side.sign)
     inverse, lengths = np.empty((room, room)), None
+    settle(sigma, side, other, fresh)
     for _ in range(room + 50):
         tolerance = HAIR + 1e-15 * float(np.abs(side.value[m : m + k]).sum())
         if worst_fault(side, k, np.ones(m + k), tolerance) < 0:

@@ -114,9 +114,11 @@ class Alignment:
 def align(inputs: Mapping[str, Input]) -> Alignment:
     """Find each sample's row in each input, and warn of samples that some input lacks."""
     items = list(inputs.values())
-    for item in items:
+    for role, item in inputs.items():
         if not len(item.table):
-            raise InputError(f"There are no samples in {item.title}.")
+            raise InputError(f"There are no samples in {item.title}. Check how it was selected.")
+        if item.table.columns.empty and role != "covariates":
+            raise InputError(f"There are no columns in {item.title}. At least one is needed.")
     ids = [sample_ids(item) for item in items]
     if not all(item.labelled for item in items):
         samples = common_order(items)

@@ -43,7 +43,7 @@ def project_and_scale(values: Floats, before: Floats, basis: Floats) -> Floats:
         part = values[start : start + 512]
         part -= (part @ basis.T) @ basis
     after = squares(values) if len(basis) else before
-    scale = np.sqrt(after / (values.shape[1] - len(basis) - 1))
+    scale: Floats = np.sqrt(after / (values.shape[1] - len(basis) - 1))
     scale[(before == 0) | (after <= COLLINEAR * before)] = 0.0
     values /= np.where(scale > 0, scale, np.inf)[:, None]
     return scale
