@@ -81,9 +81,8 @@ class Fit:
         return ["indirect", "total"] if self.complete else ["indirect", "direct", "total"]
 
     @property
-    def _index(self) -> pd.MultiIndex:
-        rows = [(effect, exposure) for effect in self._effects for exposure in self.exposures]
-        return pd.MultiIndex.from_tuples(rows, names=["effect", "exposure"])
+    def _rows(self) -> list[tuple[str, str]]:
+        return [(effect, exposure) for effect in self._effects for exposure in self.exposures]
 
     def tidy(self) -> pd.DataFrame:
         """A row for each effect and exposure, in outcome units per unit of exposure.
@@ -93,8 +92,9 @@ class Fit:
         exact sum of the other two. Every row is referred to the normal distribution.
         """
         se = np.sqrt(np.append(np.diag(self._covariance), np.diag(self._total_covariance)))
+        effect, exposure = zip(*self._rows, strict=True)
         columns = wald_columns(self._estimates, se, self.level)
-        return pd.DataFrame(columns, index=self._index).reset_index()
+        return pd.DataFrame({"effect": effect, "exposure": exposure, **columns})
 
     def vcov(self, effect: str | None = None) -> pd.DataFrame:
         """The covariance matrix of the estimates.
@@ -106,7 +106,8 @@ class Fit:
             covariance of the indirect and direct effects, labelled by effect and exposure.
         """
         if effect is None:
-            index = self._index[: len(self._covariance)]
+            rows = self._rows[: len(self._covariance)]
+            index = pd.MultiIndex.from_tuples(rows, names=["effect", "exposure"])
             return pd.DataFrame(self._covariance, index=index, columns=index, copy=True)
         _check_choice("effect", effect, self._effects)
         q, names = len(self.exposures), pd.Index(self.exposures, name="exposure")
@@ -126,7 +127,7 @@ class Fit:
         """Draw each effect with its interval, on `ax` or in a new figure. Return the axes."""
         from freebird._plots import forest
 
-        labels = [f"{exposure}: {effect}" for effect, exposure in self._index]
+        labels = [f"{exposure}: {effect}" for effect, exposure in self._rows]
         xlabel = f"effect on {self.outcome}, with {100 * self.level:g}% interval"
         return forest(self.tidy(), labels, xlabel, ax)
 

@@ -58,7 +58,7 @@ def search(
             return solution
         claim = np.maximum(standing.miss / max(tau, 1e-12), standing.price)
         claim[solution.weights.index] = claim[solution.multipliers.index] = np.inf
-        size = max(int(1.1 * size), 3 * len(solution.weights.index) + 128)
+        size = max(int(1.1 * size), 3 * len(solution.weights.index) + 96)
         solution = solve_within(gram, target, tau, largest(claim, size), solution, spread)
     return None
 

@@ -21,9 +21,10 @@ def newton_solver(basis: Floats, ratio: Floats) -> Callable[[Floats], Floats]:
     rank = basis.shape[1]
     total = ratio.sum(axis=0)
     matrix = np.zeros((rank + 1, rank + 1))
+    precision = np.float32 if total.max() < 1e5 * total.min() else np.float64
     for start in range(0, len(basis), 2048):
         rows = slice(start, start + 2048)
-        weighted = basis[rows] * np.sqrt(total[rows, None])
+        weighted = np.multiply(basis[rows], np.sqrt(total[rows, None]), dtype=precision)
         matrix[:-1, :-1] += weighted.T @ weighted
     matrix[-1, :-1] = (ratio[0] - ratio[1]) @ basis
     matrix[-1, -1] = total.sum()

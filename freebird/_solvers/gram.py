@@ -35,7 +35,8 @@ class Gram:
 
     def block(self, index: Indices) -> Floats:
         """The square block with these rows and columns."""
-        chosen: Floats = self.columns[index] / np.sqrt(self.n)
+        chosen = self.columns[index]
+        chosen *= self.n**-0.5
         return chosen @ chosen.T
 
     def combine(self, index: Indices, values: Floats) -> Floats:

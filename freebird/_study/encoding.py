@@ -41,6 +41,8 @@ def parse(column: pd.Series, title: str) -> tuple[Floats, NDArray[np.bool_]]:
             f"Column {column.name!r} of {title} holds values of type {column.dtype}. "
             "Convert it to real numbers."
         )
+    if column.dtype.kind in NUMERIC:
+        return column.to_numpy(dtype=float, na_value=np.nan), np.zeros(len(column), dtype=bool)
     numbers = pd.to_numeric(column.astype(object), errors="coerce")
     values = numbers.to_numpy(dtype=float, na_value=np.nan)
     return values, np.isnan(values) & column.notna().to_numpy()
@@ -59,13 +61,12 @@ def numbers(item: Input, rows: Indices) -> Block:
     table = item.table
     values = np.empty((table.shape[1], len(rows)))
     types = table.dtypes.to_numpy()
-    others = {dtype for dtype in set(types) if dtype.kind not in NUMERIC}
-    plain = np.array([dtype not in others for dtype in types] if others else [True] * len(types))
-    for start in range(0, len(values), 512):
-        part = slice(start, start + 512)
-        chunk = table.iloc[:, part]
-        chunk = chunk if plain[part].all() else chunk.loc[:, plain[part]]
-        values[part][plain[part]] = chunk.to_numpy(dtype=float, na_value=np.nan)[rows].T
+    plain = np.array([dtype.kind in NUMERIC for dtype in types])
+    order = slice(None) if np.array_equal(rows, np.arange(len(table))) else rows
+    for start in range(0, len(values), 1024):  # In slices, so as to make no second whole copy.
+        part = slice(start, start + 1024)
+        wanted = slice(None) if plain[part].all() else plain[part]
+        values[part][wanted] = table.iloc[:, part].iloc[:, wanted].to_numpy(dtype=float)[order].T
     for j in np.flatnonzero(~plain):
         column = table.iloc[rows, int(j)]
         values[j], text = parse(column, item.title)

@@ -45,7 +45,7 @@ def project_and_scale(values: Floats, before: Floats, basis: Floats) -> Floats:
     after = squares(values) if len(basis) else before
     scale: Floats = np.sqrt(after / (values.shape[1] - len(basis) - 1))
     scale[(before == 0) | (after <= COLLINEAR * before)] = 0.0
-    values /= np.where(scale > 0, scale, np.inf)[:, None]
+    values *= 1 / np.where(scale > 0, scale, np.inf)[:, None]
     return scale
 
 
