@@ -7,6 +7,7 @@ standard output, and everything else to standard error."""
 __all__ = ['main']
 
 # %% ../nbs/cli.ipynb #084b0bdc
+import io
 import re
 import sys
 import tempfile
@@ -136,6 +137,8 @@ def _say(kind: str, message: object) -> None:
 # %% ../nbs/cli.ipynb #09579553
 def main(args: list[str] | None = None) -> None:
     """Run the command line, with `args` or the process's own arguments, and exit."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A name may hold letters that the terminal lacks.
+        sys.stdout.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():
         warnings.simplefilter("always", FreebirdWarning)
         warnings.showwarning = lambda message, *_, **__: _say("Warning", message)

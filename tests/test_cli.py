@@ -118,3 +118,10 @@ def test_hapmap_as_it_is(run, real_data):
     y, g = (pd.read_csv(file, sep=" ", index_col="IID").drop(columns="FID") for file in files[1::2])
     assert (status, text) == (0, fb.mediate(g.pop("X3373893"), g, y).summary() + "\n")
     assert "99 samples, 2,997 mediators" in text
+
+
+def test_a_terminal_without_the_letters(files, study):
+    study[2].to_frame().assign(größe=study[0]).to_csv(files[2])
+    command = [sys.executable, "-c", "from freebird.cli import main; main()", *files]
+    env = os.environ | {"PYTHONIOENCODING": "ascii"}
+    assert rb"gr\xf6\xdfe" in subprocess.check_output([*command, "--exposure", "größe"], env=env)

@@ -157,6 +157,8 @@ def test_warnings(study):
     s, g, y = study
     with pytest.warns(fb.FreebirdWarning, match="two values.*linear"):
         fb.mediate(s, g, y > 0)
+    with pytest.warns(fb.FreebirdWarning, match="one sample has the label 'Olso'"):
+        fb.mediate(s, g, y, covariates=["Olso"] + ["Oslo"] * 29 + ["Bern"] * 30)
     for copy in (s, y):
         with pytest.warns(fb.FreebirdWarning, match=f"'again' is a copy of '{copy.name}'"):
             fb.mediate(s, g.assign(again=2 * copy), y)

@@ -33,6 +33,7 @@ def readable(path: Path) -> Any:
                 cell.metadata["tags"] = ["remove-input"]
         cells.append(cell)
     notebook.cells = cells
+    notebook.metadata["language_info"] = {"name": "python", "pygments_lexer": "python"}
     return notebook
 
 
@@ -43,7 +44,6 @@ def write_sources() -> None:
         if ".ipynb_checkpoints" in path.parts:
             continue
         notebook = readable(path)
-        notebook.metadata["language_info"] = {"name": "python", "pygments_lexer": "python"}
         for cell in notebook.cells:
             if cell.cell_type == "markdown":
                 cell.source = PUBLIC.sub(r"{py:obj}`~freebird.\1`", cell.source)
@@ -69,10 +69,10 @@ def readme() -> dict[Path, bytes]:
         elif "remove-input" in cell.metadata.get("tags", []):
             cell.metadata["transient"] = {"remove_source": True}
     resources = {"output_files_dir": "nbs/figures", "unique_key": "readme"}
-    text, resources = MarkdownExporter().from_notebook_node(notebook, resources)
+    text, made = MarkdownExporter().from_notebook_node(notebook, resources)
     text = re.sub(r"\n{3,}", "\n\n", re.sub(r"^ +$", "", text, flags=re.MULTILINE))
     text = text.replace("![png]", "![Estimates with their intervals]")
-    figures = {ROOT / name: data for name, data in resources["outputs"].items()}
+    figures = {ROOT / name: data for name, data in made["outputs"].items()}
     return {ROOT / "README.md": text.strip().encode() + b"\n", **figures}
 
 

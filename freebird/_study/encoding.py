@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from .._solvers.gram import Floats, Indices
 from .alignment import Input
-from ..errors import InputError, _listing
+from ..errors import InputError, _listing, _warn
 
 # %% ../../nbs/study/01_encoding.ipynb #02ce7350
 @dataclass(frozen=True, eq=False)
@@ -94,6 +94,12 @@ def text_levels(column: pd.Series, title: str) -> list[str]:
                 f"Column {column.name!r} of {title} has both {other!r} and {level!r}. "
                 f"Spell each label one way. {advice}"
             )
+    counts = column.astype(str).value_counts()
+    if len(lone := counts.index[counts == 1]):
+        _warn(
+            f"Only one sample has the label {_listing(lone)} in column {column.name!r} of {title}. "
+            "Check its spelling."
+        )
     return levels
 
 # %% ../../nbs/study/01_encoding.ipynb #e7a48098
