@@ -5,7 +5,7 @@ BIN := $(CURDIR)/.venv/bin
 ENV := .venv/.installed
 export PATH := $(BIN):$(PATH)
 
-.PHONY: demo test lint docs lab bench export outputs lock
+.PHONY: demo test lint docs lab bench export outputs reproduce lock
 
 demo: $(ENV)
 	$(BIN)/freebird demo --out demo-output
@@ -32,6 +32,7 @@ lab: $(ENV)
 bench: $(ENV)
 	$(UV) pip install --quiet --python $(BIN)/python --editable '.[bench]'
 	$(BIN)/python tools/bench_fit.py
+	$(BIN)/python tools/bench_scans.py
 
 export: $(ENV)
 	$(BIN)/ruff format nbs
@@ -42,9 +43,14 @@ outputs: export
 	OMP_NUM_THREADS=1 $(BIN)/nbdev-test --save
 	$(BIN)/nbdev-clean
 
+# Compute the stored simulation results that are absent. Delete nbs/*/results to compute them all.
+reproduce: $(ENV)
+	FREEBIRD_REPRODUCE=1 $(BIN)/nbdev-test --n-workers 0 --cell-timeout 0
+
 lock: $(UV)
 	$(UV) pip compile --quiet --universal --generate-hashes --no-header --python-version 3.11 \
-		--all-extras --no-emit-package pyprimal pyproject.toml --output-file requirements.txt
+		--extra dev --extra docs --extra genotypes --extra cluster \
+		pyproject.toml --output-file requirements.txt
 
 $(UV):
 	$(PYTHON) -m venv .tools

@@ -6,12 +6,15 @@ standard output, and everything else to standard error."""
 # %% auto #0
 __all__ = ['main']
 
-# %% ../nbs/cli.ipynb #084b0bdc
+# %% ../nbs/cli.ipynb #5e15c513
 import io
 import re
 import sys
 import tempfile
 import warnings
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from contextlib import contextmanager
 from inspect import signature
 from pathlib import Path
 from typing import Annotated, Any
@@ -19,10 +22,10 @@ from typing import Annotated, Any
 import typer
 from typer import Option
 
-from . import __version__
-from .errors import FreebirdWarning, InputError
+import freebird
+from .errors import FreebirdWarning, InputError, _extra
 
-# %% ../nbs/cli.ipynb #11647ac4
+# %% ../nbs/cli.ipynb #931a23ad
 _NAMES = "NAME[,NAME]"
 _Phenotypes = Annotated[
     Path, Option(metavar="FILE", help="Table of outcome, exposures, covariates.")
@@ -51,8 +54,11 @@ _TopVariance = Annotated[
     int | None, Option(metavar="K", help="Keep the K most variable mediators.")
 ]
 _Out = Annotated[Path | None, Option(metavar="FILE", help="Save as .csv, .tsv or .parquet.")]
+_Jobs = Annotated[int | None, Option(metavar="N", help="Processes. The default is all cores.")]
+_Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
+_Progress = Annotated[bool | None, Option(help="Show a bar. The default is in terminals only.")]
 
-# %% ../nbs/cli.ipynb #c8bd114e
+# %% ../nbs/cli.ipynb #996df8f8
 _app = typer.Typer(
     add_completion=False,
     no_args_is_help=True,
@@ -66,7 +72,7 @@ _app = typer.Typer(
 def _root(version: Annotated[bool, Option("--version", help="Show the version.")] = False) -> None:
     """High-dimensional mediation analysis."""
     if version:
-        print(f"freebird {__version__}")
+        print(f"freebird {freebird.__version__}")
         raise typer.Exit
 
 # %% ../nbs/cli.ipynb #8f211dd6
@@ -112,7 +118,105 @@ def _read(given: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
     names = [name for name in signature(read_study).parameters if name in given]
     return read_study(**{name: given.pop(name) for name in names}), given
 
-# %% ../nbs/cli.ipynb #06e07837
+# %% ../nbs/cli.ipynb #b02ea8a5
+@_app.command("scan-sets")
+def _scan_sets(
+    phenotypes: _Phenotypes,
+    mediators: _Mediators,
+    outcome: _Outcome,
+    exposure: _Exposure,
+    sets: Annotated[Path, Option(metavar="FILE", help="Gene sets, as a GMT file.")],
+    probe_map: Annotated[
+        Path | None, Option(metavar="FILE", help="Probes and their genes.")
+    ] = None,
+    min_size: Annotated[int, Option(metavar="K", help="Fewest mediators in a set.")] = 1,
+    max_size: Annotated[int | None, Option(metavar="K", help="Most mediators in a set.")] = None,
+    covariates: _Covariates = None,
+    categorical: _Categorical = None,
+    id_column: _IdColumn = None,
+    complete: _Complete = False,
+    method: _Method = "zhou",
+    se: _Se = "classical",
+    missing: _Missing = "raise",
+    tau: _Tau = None,
+    level: _Level = 0.95,
+    top_variance: _TopVariance = None,
+    out: _Out = None,
+    jobs: _Jobs = None,
+    scheduler: _Scheduler = None,
+    progress: _Progress = None,
+) -> None:
+    """Estimate the indirect effect of an exposure through each gene set."""
+    _scan("scan_sets", dict(locals()))
+
+
+@_app.command("scan-variants")
+def _scan_variants(
+    phenotypes: _Phenotypes,
+    mediators: _Mediators,
+    outcome: _Outcome,
+    genotypes: Annotated[Path, Option(metavar="FILE", help=".bed, .pgen, VCF, BCF or a table.")],
+    pcs: Annotated[int, Option(metavar="K", help="Adjust for K genotype components.")] = 0,
+    screen: Annotated[
+        float, Option(metavar="P", help="Solve exactly below P; 1 solves all.")
+    ] = 0.01,
+    region: Annotated[
+        list[str] | None, Option(metavar="CHR[:FROM-TO]", help="Scan only here.")
+    ] = None,
+    variants: Annotated[Path | None, Option(metavar="FILE", help="Scan only these IDs.")] = None,
+    min_maf: Annotated[float, Option(help="Least minor allele frequency.")] = 0.0,
+    max_missing: Annotated[float, Option(help="Largest share of missing calls.")] = 1.0,
+    covariates: _Covariates = None,
+    categorical: _Categorical = None,
+    id_column: _IdColumn = None,
+    complete: Annotated[
+        bool, Option("--complete/--incomplete", help="Assume no direct effect.")
+    ] = True,
+    method: _Method = "zhou",
+    se: _Se = "classical",
+    missing: _Missing = "raise",
+    tau: _Tau = None,
+    level: _Level = 0.95,
+    top_variance: _TopVariance = None,
+    out: _Out = None,
+    jobs: _Jobs = None,
+    scheduler: _Scheduler = None,
+    progress: _Progress = None,
+) -> None:
+    """Estimate the indirect effect of each variant."""
+    _scan("scan_variants", dict(locals(), region=region or None))
+
+# %% ../nbs/cli.ipynb #77a84f95
+@contextmanager
+def _cluster(address: str | None) -> Iterator[Executor | None]:
+    if address is None:
+        yield None
+        return
+    try:
+        client = _extra("distributed", "cluster").Client(address, timeout=10)
+    except (OSError, ValueError):
+        raise InputError(
+            f"No Dask scheduler answers at {address}. Start `dask scheduler`."
+        ) from None
+    with client:
+        yield client.get_executor()
+
+
+def _scan(function: str, given: dict[str, Any]) -> None:
+    from freebird._io.output import defused
+    from freebird._scans.rows import digest
+
+    out, jobs = given["out"], given.pop("jobs")
+    with _cluster(given.pop("scheduler")) as executor:
+        study, options = _read(given)
+        scan = getattr(freebird, function)
+        table = scan(**study, **options, out=out, n_jobs=jobs, executor=executor)
+    if out:
+        print(f"{digest(table, options['level'])}\n\nAll rows are in {out}.")
+    else:
+        defused(table).to_csv(sys.stdout, sep="\t", index=False)
+
+# %% ../nbs/cli.ipynb #9c73197d
 @_app.command("demo")
 def _demo(
     out: Annotated[
@@ -120,13 +224,14 @@ def _demo(
     ] = None,
 ) -> None:
     """Analyse a simulated study, and show the truth beside the estimate."""
-    from freebird._demo import demo_fit
+    from freebird._demo import run_demo
 
     with tempfile.TemporaryDirectory() as scratch:
         folder = out or Path(scratch)
         folder.mkdir(parents=True, exist_ok=True)
-        print(demo_fit(folder))
-    print(f"\nFiles and plots are in {out}." if out else "\nAdd --out DIR to keep the files.")
+        for report in run_demo(folder):
+            print(report, end="\n\n", flush=True)
+    print(f"Files and plots are in {out}." if out else "Add --out DIR to keep the files.")
 
 # %% ../nbs/cli.ipynb #278739a8
 def _say(kind: str, message: object) -> None:

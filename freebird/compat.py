@@ -15,12 +15,11 @@ import numpy as np
 from ._estimators.model import Sample
 from ._estimators.zhou import Weights, debias, feasible_from, solve_weights, targets
 from ._inference import wald_columns
-from ._mediate import check_count, check_range
 from ._solvers.gram import Floats
 from ._solvers.scaled_lasso import scaled_lasso
 from ._study.cleaning import clean
 from ._study.study import centre, prepare
-from .errors import InputError, _check_choice
+from .errors import InputError, _check_choice, _check_count, _check_range
 
 # %% ../nbs/compat.ipynb #b8a685a5
 def _r_sample(Y: Any, G: Any, S: Any, complete: bool, center: bool) -> tuple[Sample, Floats]:
@@ -57,7 +56,7 @@ def _given_taus(lam_list: Any) -> Floats | None:
     if np.isnan(taus).all():
         return None
     for tau in taus:
-        check_range("lam_list", float(tau), 0, np.inf)
+        _check_range("lam_list", float(tau), 0, np.inf)
     return taus
 
 # %% ../nbs/compat.ipynb #018cdfd1
@@ -101,8 +100,8 @@ def hilma(
     """
     _check_choice("mediation_setting", mediation_setting, ["incomplete", "complete"])
     _check_choice("tuning_method", tuning_method, ["uniform", "aic", "bic"])
-    check_range("min_ratio", min_ratio, 1e-12, 1)
-    check_count("n_lambda", n_lambda, 1)
+    _check_range("min_ratio", min_ratio, 1e-12, 1)
+    _check_count("n_lambda", n_lambda, 1)
     taus = _given_taus(lam_list)
     if tuning_method == "uniform" and taus is not None and len(taus) > 1:
         raise InputError('To choose among several values in lam_list, use tuning_method="bic".')

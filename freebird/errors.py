@@ -5,14 +5,18 @@
 # %% auto #0
 __all__ = ['InputError', 'FreebirdWarning']
 
-# %% ../nbs/errors.ipynb #5fa1c57f
+# %% ../nbs/errors.ipynb #376abe20
 import os
 import sys
 import warnings
 from collections.abc import Collection, Iterable
 from difflib import get_close_matches
+from importlib import import_module
 from itertools import islice
+from math import inf, isfinite
+from numbers import Integral, Real
 from types import FrameType
+from typing import Any
 
 # %% ../nbs/errors.ipynb #117b8849
 class InputError(ValueError):
@@ -45,7 +49,7 @@ def _listing(items: Collection[object], most: int = 5) -> str:
 def _count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
-# %% ../nbs/errors.ipynb #045367c2
+# %% ../nbs/errors.ipynb #07038acc
 def _suggestion(name: str, known: Iterable[object]) -> str:
     """A question that offers the closest known name, if one is close."""
     folded = {str(other).casefold(): str(other) for other in known}
@@ -56,3 +60,25 @@ def _suggestion(name: str, known: Iterable[object]) -> str:
 def _check_choice(option: str, value: object, choices: Collection[object]) -> None:
     if not any(isinstance(value, type(choice)) and value == choice for choice in choices):
         raise InputError(f"{option} must be one of {_listing(choices, 20)}, not {value!r}.")
+
+
+def _check_count(option: str, value: Any, least: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{option} must be a whole number of at least {least}, not {value!r}.")
+
+
+def _check_range(option: str, value: Any, low: float, high: float, ends: bool = True) -> None:
+    real = isinstance(value, Real) and not isinstance(value, bool) and isfinite(float(value))
+    if not real or not (low <= value <= high if ends else low < value < high):
+        wanted = f"of at least {low:g}" if high == inf else f"between {low:g} and {high:g}"
+        raise InputError(f"{option} must be a number {wanted}, not {value!r}.")
+
+# %% ../nbs/errors.ipynb #57817422
+def _extra(module: str, extra: str) -> Any:
+    try:
+        return import_module(module)
+    except ImportError:
+        raise InputError(
+            f"This needs the package {module}. Install it with: pip install {module}  "
+            f"(or, in freebird's checkout: pip install '.[{extra}]')"
+        ) from None

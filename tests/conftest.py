@@ -1,10 +1,13 @@
 import os
+import shutil
+import subprocess
 from pathlib import Path
 
 import matplotlib as mpl
 import numpy as np
 import pandas as pd
 import pytest
+from bed_reader import to_bed
 from hypothesis import settings
 
 from freebird.cli import main
@@ -44,3 +47,38 @@ def real_data():
     if not (folder / "hapmap").is_dir():
         pytest.skip("FREEBIRD_DATA does not name a folder with the real data")
     return folder
+
+
+@pytest.fixture
+def calls(study):
+    """Allele counts of 300 variants, with gaps, in another order than the study."""
+    rng = np.random.default_rng(1)
+    values = rng.binomial(2, rng.uniform(0.1, 0.9, 300), (60, 300)).astype(float)
+    values[rng.random(values.shape) < 0.01] = np.nan
+    values[:, 0] = np.digitize(study[0], [-0.5, 0.5])
+    return pd.DataFrame(values, study[0].index, [f"rs{j}" for j in range(300)])[::-1]
+
+
+@pytest.fixture
+def bed(calls, tmp_path):
+    properties = {
+        "iid": list(calls.index),
+        "sid": list(calls.columns),
+        "chromosome": np.repeat(["1", "2", "10"], 100),
+        "bp_position": np.tile(10 * np.arange(1, 101), 3),
+        "allele_1": ["G"] * 300,
+        "allele_2": ["A"] * 300,
+    }
+    to_bed(tmp_path / "g.bed", calls.to_numpy().copy(), properties)
+    return tmp_path / "g.bed"
+
+
+@pytest.fixture
+def plink2(tmp_path):
+    if not shutil.which("plink2"):
+        pytest.skip("plink2 is not installed")
+
+    def plink2(*args):
+        subprocess.run(["plink2", *map(str, args)], cwd=tmp_path, check=True, capture_output=True)
+
+    return plink2

@@ -93,9 +93,9 @@ def with_width(report: Report) -> None:
 
 def command_line(report: Report) -> None:
     with tempfile.TemporaryDirectory() as folder:
-        phenotypes, mediators = write_study(Path(folder), 100, 200)
+        phenotypes, mediators, *_ = write_study(Path(folder), 100, 200)
         files = "--phenotypes", phenotypes, "--mediators", mediators
-        fit = partial(run, FREEBIRD, "fit", *files, "--outcome", "response", "--exposure", "dose")
+        fit = partial(run, FREEBIRD, "fit", *files, "--outcome", "response", "--exposure", "gene0")
         report.add("n = 100, p = 200: freebird fit, start to end (s)", seconds(fit, 5), most=4)
 
 

@@ -38,7 +38,7 @@ def readable(path: Path) -> Any:
 
 
 def write_sources() -> None:
-    shutil.rmtree(SOURCE, ignore_errors=True)
+    shutil.rmtree(SOURCE.parent, ignore_errors=True)
     shutil.copytree(ROOT / "tools" / "site", SOURCE)
     for path in NBS.rglob("*.ipynb"):
         if ".ipynb_checkpoints" in path.parts:
@@ -83,8 +83,10 @@ def main() -> None:
         path.write_bytes(data)
     write_sources()
     shutil.rmtree(SITE, ignore_errors=True)
+    built = SOURCE.parent / "html"  # myst-nb leaves its scratch folder beside this one.
     options = ["-q", "-W", "--keep-going", "-d", str(SOURCE.parent / "doctrees")]
-    subprocess.run([sys.executable, "-m", "sphinx", *options, SOURCE, SITE], check=True)
+    subprocess.run([sys.executable, "-m", "sphinx", *options, SOURCE, built], check=True)
+    built.rename(SITE)
     print("The site is in _site/index.html")
 
 

@@ -53,9 +53,11 @@ class Design:
 def paper_design(p: int, true_mediators: int = 5, seed: int = 0) -> Design:
     """The paper's design for p of at least 30 candidate mediators."""
     rng = np.random.default_rng(seed)
+    draws = rng.uniform(-1, 1, (101, 15))
+    shifts = draws[np.argsort(np.abs(draws[:, -true_mediators:].sum(axis=1)))[50]]
     sizes = [len(part) for part in np.array_split(np.arange(p), 10)]
     roots = tuple(np.linalg.cholesky(network_correlation(size, rng)) for size in sizes)
     order, gamma, alpha = rng.permutation(p), np.zeros(p), np.zeros(p)
-    gamma[order[:15]] = rng.uniform(-1, 1, 15)
+    gamma[order[:15]] = shifts
     alpha[order[15 - true_mediators : 30 - true_mediators]] = 1.0
     return Design(roots, gamma, alpha)

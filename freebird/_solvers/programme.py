@@ -51,8 +51,10 @@ def allowance(size: float) -> float:
 def audit(gram: Gram, target: Floats, tau: float, solution: Solution) -> Audit:
     """Check primal feasibility, dual feasibility and the gap between the two objectives."""
     w, lam = solution.weights, solution.multipliers
-    miss = np.abs(gram.covariance(gram.combine(w.index, w.value)) - target)
-    price = np.abs(gram.covariance(gram.combine(lam.index, lam.value)))
+    miss, price = (
+        np.abs(gram.times(w.index, w.value) - target),
+        np.abs(gram.times(lam.index, lam.value)),
+    )
     gap = w.norm - (target[lam.index] @ lam.value - tau * lam.norm)
     unit = np.abs(target).max()
     optimal = (

@@ -36,8 +36,8 @@ def sweep(
 ) -> float:
     """Update each coefficient once. Return the largest change, in units of the outcome."""
     moved = 0.0
-    for j, column in enumerate(columns):
-        pull = coef[j] * squares[j]
+    for j in range(len(columns)):
+        column, pull = columns[j], coef[j] * squares[j]
         for i in range(len(residual)):
             pull += column[i] * residual[i]
         new = np.sign(pull) * max(abs(pull) - penalty[j], 0.0) / squares[j]

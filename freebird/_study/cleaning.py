@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from .._solvers.gram import Floats
 from .alignment import align, as_input
 from .encoding import Block, encode, numbers
 from ..errors import InputError, _check_choice, _listing
@@ -73,13 +74,27 @@ class Cleaned:
     samples_dropped: tuple[Hashable, ...]
     values_filled: int
 
+    def arrays(self) -> list[Floats]:
+        return [
+            block.values for block in (self.outcome, self.mediators, self.exposure, self.covariates)
+        ]
+
 # %% ../../nbs/study/02_cleaning.ipynb #c189b50c
-def clean(exposure: Any, mediators: Any, outcome: Any, covariates: Any, missing: str) -> Cleaned:
+def clean(
+    exposure: Any,
+    mediators: Any,
+    outcome: Any,
+    covariates: Any,
+    missing: str,
+    *,
+    exposure_role: str = "exposure",
+) -> Cleaned:
     """Match, check and encode the inputs of an analysis."""
     _check_choice("missing", missing, ["raise", "drop", "mean"])
-    given = {"outcome": outcome, "mediators": mediators, "exposure": exposure}
+    given = {"outcome": outcome, "mediators": mediators}
     given |= {} if covariates is None else {"covariates": covariates}
     inputs = {role: as_input(values, role) for role, values in given.items()}
+    inputs["exposure"] = as_input(exposure, exposure_role)
     found = align(inputs)
     blocks = {role: numbers(inputs[role], found.rows[role]) for role in ("outcome", "mediators")}
     if len(blocks["outcome"].names) != 1:

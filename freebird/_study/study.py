@@ -5,7 +5,7 @@ chapter gets them there, once, and refuses data from which nothing could be lear
 
 # %% auto #0
 __all__ = ['SPARE_SAMPLES', 'squares', 'centre', 'project_and_scale', 'span', 'refuse_few_samples', 'standardise',
-           'refuse_repeats', 'usable_mediators', 'warn_of_copies', 'Study', 'stacked', 'prepare']
+           'refuse_repeats', 'usable_mediators', 'copies_of', 'warn_of_copies', 'Study', 'stacked', 'prepare']
 
 # %% ../../nbs/study/03_study.ipynb #8a8747dd
 from collections.abc import Hashable
@@ -126,10 +126,15 @@ def usable_mediators(
     return (block.keep(varies) if dropped else block), dropped
 
 
+def copies_of(mediators: Block, other: Block) -> NDArray[np.bool_]:
+    """For each of the other scaled variables, which mediators equal it or its negative."""
+    correlation = other.values @ mediators.values.T / squares(other.values)[:, None]
+    return np.abs(correlation) > 1 - COLLINEAR
+
+
 def warn_of_copies(mediators: Block, other: Block) -> None:
     """A mediator that is the exposure or the outcome over again is usually a slip."""
-    correlation = other.values @ mediators.values.T / squares(other.values)[:, None]
-    for name, same in zip(other.names, np.abs(correlation) > 1 - COLLINEAR, strict=True):
+    for name, same in zip(other.names, copies_of(mediators, other), strict=True):
         if same.any():
             _warn(
                 f"Mediator {_listing(mediators.names[same])} is a copy of {name!r} in "
@@ -149,6 +154,9 @@ class Study:
     outcome_scale: float
     mediators_dropped: tuple[Hashable, ...]
 
+    def arrays(self) -> tuple[Floats, Floats, Floats]:
+        return self.data.exposure.values, self.data.mediators.values, self.data.outcome.values[0]
+
 
 def stacked(exposure: Block, covariates: Block) -> Block:
     """The exposures, followed by the covariates that vary."""
@@ -161,7 +169,7 @@ def prepare(data: Cleaned, stack: bool = False, top_variance: int | None = None)
     """Adjust and scale `data`, whose arrays are overwritten."""
     names, outcome = data.exposure.names, data.outcome
     basis = span(data.covariates.values)[0]
-    refuse_few_samples(len(data.samples), len(names), len(basis))
+    refuse_few_samples(len(data.samples), max(len(names), 1), len(basis))
     two_valued = len(np.unique(outcome.values)) == 2
     exposure = data.exposure
     if stack:
