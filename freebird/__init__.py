@@ -5,7 +5,7 @@ begin with an underscore may change."""
 
 # %% auto #0
 __all__ = ['mediate', 'Fit', 'JointTest', 'Diagnostics', 'scan_sets', 'scan_variants', 'plot_manhattan', 'plot_qq', 'plot_forest',
-           'hilma', 'InputError', 'FreebirdWarning']
+           'hilma', 'ptehd', 'run_study', 'InputError', 'FreebirdWarning']
 
 # %% ../nbs/package.ipynb #f5380a1e
 from importlib import import_module as _import_module
@@ -17,7 +17,8 @@ if _TYPE_CHECKING:
     from freebird._scans.plots import plot_forest, plot_manhattan, plot_qq
     from freebird._scans.sets import scan_sets
     from freebird._scans.variants import scan_variants
-    from freebird.compat import hilma
+    from freebird._simulation.runner import run_study
+    from freebird.compat import hilma, ptehd
     from freebird.errors import FreebirdWarning, InputError
     from freebird.results import Fit, JointTest
 
@@ -34,6 +35,8 @@ _all_ = [
     "plot_qq",
     "plot_forest",
     "hilma",
+    "ptehd",
+    "run_study",
     "InputError",
     "FreebirdWarning",
 ]
@@ -50,6 +53,8 @@ _HOMES = {
     "plot_qq": "_scans.plots",
     "plot_forest": "_scans.plots",
     "hilma": "compat",
+    "ptehd": "compat",
+    "run_study": "_simulation.runner",
     "InputError": "errors",
     "FreebirdWarning": "errors",
 }

@@ -41,8 +41,8 @@ _IdColumn = Annotated[
     str | None, Option(metavar="NAME", help="The phenotypes' IDs, if not the first column or IID.")
 ]
 _Complete = Annotated[bool, Option("--complete", help="Assume that there is no direct effect.")]
-_Method = Annotated[str, Option(metavar="zhou", help="The estimator.")]
-_Se = Annotated[str, Option(metavar="classical", help="The kind of standard error.")]
+_Method = Annotated[str, Option(metavar="zhou|balanced", help="The estimator.")]
+_Se = Annotated[str, Option(metavar="classical|robust", help="The kind of standard error.")]
 _Missing = Annotated[str, Option(metavar="raise|drop|mean", help="What to do with missing values.")]
 _Tau = Annotated[float | None, Option(help="Tolerance of the weights. Chosen if not given.")]
 _Level = Annotated[float, Option(help="Confidence level of the intervals.")]
@@ -166,6 +166,10 @@ def _scan_variants(
     variants: Annotated[Path | None, Option(metavar="FILE", help="Scan only these IDs.")] = None,
     min_maf: Annotated[float, Option(help="Least minor allele frequency.")] = 0.0,
     max_missing: Annotated[float, Option(help="Largest share of missing calls.")] = 1.0,
+    permutations: Annotated[
+        int, Option(metavar="B", help="Check with B shuffles, at least 19.")
+    ] = 0,
+    seed: Annotated[int, Option(help="Seed of the shuffles.")] = 0,
     covariates: _Covariates = None,
     categorical: _Categorical = None,
     id_column: _IdColumn = None,

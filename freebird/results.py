@@ -15,9 +15,11 @@ import numpy as np
 import pandas as pd
 
 from ._diagnostics import Diagnostics, notes
+from ._estimators.proportion import fieller
 from ._inference import log_chi2_tail, wald_columns, wald_statistic
 from ._solvers.gram import Floats
-from .errors import _check_choice, _count
+from ._study.study import Study
+from .errors import InputError, _check_choice, _check_count, _count
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -54,6 +56,8 @@ class JointTest(NamedTuple):
 class Fit:
     """The result of `mediate`, which is the way to make one. It is immutable and can be pickled.
 
+    It keeps the adjusted data, so a pickle holds them too. To share results alone, save `tidy()`.
+
     Attributes
     ----------
     outcome : str
@@ -74,7 +78,8 @@ class Fit:
     diagnostics: Diagnostics
     _estimates: Floats
     _covariance: Floats
-    _total_covariance: Floats
+    _study: Study
+    _robust: bool
 
     @property
     def _effects(self) -> list[str]:
@@ -91,7 +96,7 @@ class Fit:
         `ci_low` and `ci_high`. The total effect is that of least squares, so it need not be the
         exact sum of the other two. Every row is referred to the normal distribution.
         """
-        se = np.sqrt(np.append(np.diag(self._covariance), np.diag(self._total_covariance)))
+        se = np.sqrt(np.diag(self._covariance))
         effect, exposure = zip(*self._rows, strict=True)
         columns = wald_columns(self._estimates, se, self.level)
         return pd.DataFrame({"effect": effect, "exposure": exposure, **columns})
@@ -105,15 +110,17 @@ class Fit:
             Give the block of this effect, labelled by exposure. The default is the joint
             covariance of the indirect and direct effects, labelled by effect and exposure.
         """
+        q = len(self.exposures)
         if effect is None:
-            rows = self._rows[: len(self._covariance)]
-            index = pd.MultiIndex.from_tuples(rows, names=["effect", "exposure"])
-            return pd.DataFrame(self._covariance, index=index, columns=index, copy=True)
-        _check_choice("effect", effect, self._effects)
-        q, names = len(self.exposures), pd.Index(self.exposures, name="exposure")
-        part = slice(0, q) if effect == "indirect" else slice(q, 2 * q)
-        block = self._total_covariance if effect == "total" else self._covariance[part, part]
-        return pd.DataFrame(block, index=names, columns=names, copy=True)
+            part = slice(0, -q)
+            index: pd.Index = pd.MultiIndex.from_tuples(
+                self._rows[part], names=["effect", "exposure"]
+            )
+        else:
+            _check_choice("effect", effect, self._effects)
+            start = q * self._effects.index(effect)
+            part, index = slice(start, start + q), pd.Index(self.exposures, name="exposure")
+        return pd.DataFrame(self._covariance[part, part], index=index, columns=index, copy=True)
 
     def joint_test(self, effect: str = "indirect") -> JointTest:
         """Test that `effect` is zero for every exposure, as for all levels of a treatment."""
@@ -123,10 +130,61 @@ class Fit:
         log_p = log_chi2_tail(statistic, df)
         return JointTest(statistic, df, float(np.exp(log_p)), float(abs(log_p) / np.log(10)))
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw each effect with its interval, on `ax` or in a new figure. Return the axes."""
-        from freebird._plots import forest
+    def proportion(self) -> pd.DataFrame:
+        """The share of each exposure's total effect that is indirect, with Fieller's interval.
 
+        The columns are `exposure`, `estimate`, `ci_low`, `ci_high` and `note`. If the total effect
+        cannot be told from zero, the interval is infinite and the note says so.
+        """
+        if self.complete:
+            raise InputError(
+                "Complete mediation assumes that the share is 1. Fit with complete=False."
+            )
+        rows, q = [], len(self.exposures)
+        for i, exposure in enumerate(self.exposures):
+            pair = [i, i + 2 * q]
+            indirect, total = self._estimates[pair]
+            low, high = fieller(
+                self._estimates[pair], self._covariance[np.ix_(pair, pair)], self.level
+            )
+            note = "The total effect is too uncertain to bound the share." if high == np.inf else ""
+            rows.append((exposure, indirect / total if total else np.nan, low, high, note))
+        return pd.DataFrame(rows, columns=["exposure", "estimate", "ci_low", "ci_high", "note"])
+
+    def mediators(self, top: int = 2000) -> pd.DataFrame:
+        """Test each mediator on its own. This does not depend on `method` or `complete`.
+
+        Parameters
+        ----------
+        top : int
+            Only this many, those that the exposure moves most clearly, get their outcome path
+            estimated. The others, and exact copies of other mediators, have a p-value of 1.
+
+        Returns
+        -------
+        DataFrame
+            A row for each exposure and mediator, in order: `mediator`, `exposure`, `exposure_path`
+            and `outcome_path` with their standard errors, their `product`, the joint-significance
+            `p_value`, and the `q_value` among that exposure's rows.
+        """
+        from freebird._mediator_table import mediator_table
+
+        _check_count("top", top, 1)
+        return mediator_table(self._study, self._robust, top)
+
+    def plot(self, ax: "Axes | None" = None, *, kind: str = "effects") -> "Axes":
+        """Draw on `ax`, or in a new figure, and return the axes.
+
+        Parameters
+        ----------
+        kind : {"effects", "mediators"}
+            Each effect with its interval, or each mediator's two paths with the discoveries named.
+        """
+        from freebird._plots import forest, paths
+
+        _check_choice("kind", kind, ["effects", "mediators"])
+        if kind == "mediators":
+            return paths(self.mediators(), ax)
         labels = [f"{exposure}: {effect}" for effect, exposure in self._rows]
         xlabel = f"effect on {self.outcome}, with {100 * self.level:g}% interval"
         return forest(self.tidy(), labels, xlabel, ax)
@@ -139,7 +197,7 @@ class Fit:
     def _heading(self) -> list[str]:
         return [
             f"Effects on {self.outcome} ({'complete' if self.complete else 'incomplete'} "
-            f"mediation, method {self.method})",
+            f"mediation, method {self.method}{', robust errors' if self._robust else ''})",
             f"{_count(self.diagnostics.n_samples, 'sample')}, "
             f"{_count(self.diagnostics.n_mediators, 'mediator')}",
         ]

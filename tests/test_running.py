@@ -20,7 +20,8 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import freebird as fb
-from freebird._scans import checkpoints, variants
+from freebird._scans import checkpoints
+from freebird._scans.variant_job import VariantJob
 
 
 @pytest.fixture
@@ -68,13 +69,13 @@ def interrupted(scan, tmp_path, monkeypatch):
 
 
 def count_computed(monkeypatch):
-    sizes, compute = [], variants.VariantJob.__call__
+    sizes, compute = [], VariantJob.__call__
 
     def counted(self, load):
         sizes.append(len(load()))
         return compute(self, load)
 
-    monkeypatch.setattr(variants.VariantJob, "__call__", counted)
+    monkeypatch.setattr(VariantJob, "__call__", counted)
     return sizes
 
 

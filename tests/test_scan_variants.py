@@ -30,7 +30,8 @@ def test_every_variant_gets_a_row(study, calls):
     odd["gappy"] = calls["rs0"].mask(np.arange(60) < 20)
     table = fb.scan_variants(odd, g, y, covariates=odd["twin"], min_maf=0.05, max_missing=0.2)
     assert " / ".join(table["status"]) == (
-        "ok / monomorphic / too many missing / too rare / determined by covariates / too many missing"
+        "ok / monomorphic / too many missing / too rare / determined by covariates / "
+        "too many missing"
     )
     assert table.loc[1:, [*table.loc[:, "estimate":"q_value"], "ols_p_value"]].isna().all(axis=None)
     assert table["freq"][3] == 1 / 120

@@ -16,24 +16,31 @@ from .._solvers.gram import Floats, Gram, Indices
 # %% ../../nbs/estimators/00_model.ipynb #3693bde9
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """Centred data. `gram` holds X: the mediators, then the exposures unless `complete`."""
+    """Centred data, with a row for each variable."""
 
-    gram: Gram
-    exposure: Floats  # q by n
+    mediators: Gram
+    exposure: Floats
     outcome: Floats
     complete: bool
+    exposure_scale: Floats | float = 1.0  # what gives the exposures unit variance as columns of X
 
     @classmethod
     def of(
         cls, exposure: Floats, mediators: Floats, outcome: Floats, n: int, complete: bool
     ) -> "Sample":
-        """From arrays with a row for each variable."""
-        columns = mediators if complete else np.concatenate([mediators, exposure])
-        return cls(Gram(columns, n), exposure, outcome, complete)
+        return cls(Gram(mediators, n), exposure, outcome, complete)
 
     @property
     def p(self) -> int:
-        return len(self.gram) - (0 if self.complete else len(self.exposure))
+        return len(self.mediators)
+
+    @cached_property
+    def gram(self) -> Gram:
+        """X: the mediators, then the exposures unless mediation is complete."""
+        if self.complete:
+            return self.mediators
+        columns = self.mediators.columns, self.exposure / self.exposure_scale
+        return Gram(np.concatenate(columns), self.mediators.n)
 
     @cached_property
     def precision(self) -> Floats:
@@ -44,12 +51,15 @@ class Sample:
         """Least squares of `vector` on the exposures: coefficients and residual variance."""
         coef = self.precision @ (self.exposure @ vector)
         residual = vector - coef @ self.exposure
-        return coef, float(residual @ residual) / (self.gram.n - len(coef) - 1)
+        return coef, float(residual @ residual) / (self.mediators.n - len(coef) - 1)
+
+    def residual(self, vector: Floats) -> Floats:
+        return vector - self.regress(vector)[0] @ self.exposure
 
 # %% ../../nbs/estimators/00_model.ipynb #c58de30c
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """The q indirect effects, followed by the q direct ones unless mediation is complete."""
+    """The q indirect effects, the q direct ones unless mediation is complete, and the q totals."""
 
     effects: Floats
     covariance: Floats

@@ -10,8 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .balanced import balanced, balanced_weights
+from .covariance import COVARIANCES
 from .model import Estimate, Sample
-from .zhou import outcome_lasso, zhou
+from .zhou import debias, outcome_lasso, zhou
 from .._solvers.scaled_lasso import LassoFit
 from ..errors import InputError, _check_choice, _check_count, _check_range
 
@@ -30,8 +32,8 @@ class Options:
     top_variance: int | None = None
 
     def __post_init__(self) -> None:
-        _check_choice("method", self.method, ["zhou"])
-        _check_choice("se", self.se, ["classical"])
+        _check_choice("method", self.method, ["zhou", "balanced"])
+        _check_choice("se", self.se, COVARIANCES)
         _check_choice("adjust", self.adjust, ["project", "stack"])
         for flag in ("complete", "penalise_direct"):
             if getattr(self, flag) not in (True, False):
@@ -48,4 +50,9 @@ class Options:
 
 # %% ../../nbs/estimators/09_options.ipynb #2ed9b399
 def estimate(sample: Sample, options: Options, lasso: LassoFit | None = None) -> Estimate:
-    return zhou(sample, lasso or outcome_lasso(sample, options.penalise_direct), options.tau)
+    if options.method == "balanced" and not sample.complete:
+        return balanced(sample, options.tau, options.se)
+    lasso = lasso or outcome_lasso(sample, options.penalise_direct)
+    if options.method == "balanced":
+        return debias(sample, lasso, balanced_weights(sample, options.tau), options.se)
+    return zhou(sample, lasso, options.tau, options.se)

@@ -75,10 +75,11 @@ class Checkpoint:
 
     def finish(self, table: pd.DataFrame) -> None:
         """Write the result, with its record beside it if it is text, and remove the blocks."""
-        write_table(table, self.out, self.record)
+        record = {**self.record, **{str(name): value for name, value in table.attrs.items()}}
+        write_table(table, self.out, record)
         if self.out.suffix.lower() != ".parquet":
             with atomic(self.out.with_name(self.out.name + ".json")) as temporary:
-                temporary.write_text(as_json(self.record))
+                temporary.write_text(as_json(record))
         shutil.rmtree(self.folder)
         with suppress(OSError):
             self.folder.parent.rmdir()

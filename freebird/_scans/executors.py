@@ -63,9 +63,11 @@ def on_processes(job: Job, tasks: Tasks, workers: int) -> Tasks:
 
     pool = ProcessPoolExecutor(workers, timeout=20, initializer=adopt, initargs=(job,))
     try:
-        yield from stream(partial(pool.submit, run_resident), tasks, workers + 1)
-    finally:
+        yield from stream(partial(pool.submit, run_resident), tasks, 2 * workers)
+        pool.shutdown()
+    except BaseException:
         pool.shutdown(kill_workers=True)
+        raise
 
 # %% ../../nbs/scans/00_executors.ipynb #484de1d7
 def on_executor(job: Job, tasks: Tasks, executor: Executor) -> Tasks:

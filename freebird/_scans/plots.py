@@ -40,6 +40,8 @@ def strengths(table: pd.DataFrame, column: str) -> tuple[pd.DataFrame, Floats]:
 def plot_manhattan(table: pd.DataFrame, column: str = "p_value", ax: Axes | None = None) -> Axes:
     """Plot a variant scan along the genome, with the Bonferroni threshold for 0.05.
 
+    A dotted line marks the permutation threshold, if the scan has one.
+
     Parameters
     ----------
     table : DataFrame
@@ -57,7 +59,8 @@ def plot_manhattan(table: pd.DataFrame, column: str = "p_value", ax: Axes | None
     plain = chromosomes(pd.Series(names)).str.zfill(8).to_numpy(dtype=str)
     x = table["pos"].to_numpy(dtype=float, copy=True)
     x = x if np.ptp(x) else np.arange(len(x), dtype=float)
-    gap, start, ticks, labels = np.ptp(x) / 10, 0.0, [], []
+    gap = pd.Series(x).groupby(codes).agg(np.ptp).sum() / 250 or 1.0
+    start, ticks, labels = 0.0, [], []
     for code in np.argsort(plain):
         x[codes == code] += start - x[codes == code].min()
         end = x[codes == code].max()
@@ -69,6 +72,8 @@ def plot_manhattan(table: pd.DataFrame, column: str = "p_value", ax: Axes | None
         some = shown[odd[shown] == parity]
         ax.plot(x[some], y[some], ".", color=colour, markersize=4, rasterized=True)
     ax.axhline(-np.log10(0.05 / len(y)), color=VERMILION, linewidth=0.8, linestyle="--")
+    if threshold := table.attrs.get("permutation_threshold") if column == "p_value" else None:
+        ax.axhline(-np.log10(threshold), color=GREY, linewidth=0.8, linestyle=":")
     ax.set_xticks(ticks, labels, fontsize=7, parse_math=False)
     ax.margins(x=0.01)
     ax.set(xlabel="chromosome" if any(labels) else "variant", ylabel=r"$-\log_{10} p$", ylim=0)

@@ -49,7 +49,7 @@ def solve_within(
 def promise(columns: Floats, n: int, target: Floats, tau: float) -> Floats:
     """For each column, a score that exceeds tau if a rough lasso gives it a weight."""
     w, u, score = np.zeros(len(columns)), np.zeros(columns.shape[1]), np.empty(len(columns))
-    for _ in range(4):
+    for _ in range(8):
         for j in range(len(columns)):
             column, pull = columns[j], n * (target[j] + w[j])
             for i in range(len(u)):
@@ -72,7 +72,7 @@ def search(
     size = 0
     if solution.weights is NOTHING:
         score = promise(gram.columns, gram.n, target, tau)
-        size = int(1.5 * min(np.count_nonzero(score > tau), gram.n)) + 64
+        size = int(1.3 * min(int(np.sum(score > tau)), gram.n)) + 48
         solution = solve_within(gram, target, tau, largest(score, size), solution, spread)
     for _ in range(60):
         standing = audit(gram, target, tau, solution)
@@ -80,7 +80,7 @@ def search(
             return solution
         claim = np.maximum(standing.miss / max(tau, 1e-12), standing.price)
         claim[solution.weights.index] = claim[solution.multipliers.index] = np.inf
-        size = max(int(1.1 * size), 3 * len(solution.weights.index) + 96)
+        size = max(int(1.1 * size), int(2.5 * len(solution.weights.index)) + 80)
         solution = solve_within(gram, target, tau, largest(claim, size), solution, spread)
     return None
 

@@ -14,6 +14,7 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
 from .gram import COLLINEAR, Floats, Gram
+from .kernels import tick
 
 # %% ../../nbs/solvers/04_feasibility.ipynb #e2ac7a24
 def newton_solver(basis: Floats, ratio: Floats) -> Callable[[Floats], Floats]:
@@ -74,6 +75,7 @@ def smallest_tau(gram: Gram, target: Floats) -> float:
     lower, upper = 0.0, 1.0
     for _ in range(80):
         slack, dual = improve(basis, slack, dual)
+        tick()
         witness = dual[0] - dual[1]
         witness -= basis @ (witness @ basis)
         lower = max(lower, float(outside @ witness / np.abs(witness).sum()))

@@ -7,7 +7,7 @@ __all__ = ['describe', 'refuse_extremes', 'refuse_gaps', 'fill_with_means', 'Cle
 
 # %% ../../nbs/study/02_cleaning.ipynb #e54ed539
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -119,7 +119,8 @@ def clean(
     samples = found.samples[usable]
     references: dict[Hashable, Hashable] = {}
     if not usable.all():
-        blocks = {r: replace(b, values=b.values.compress(usable, 1)) for r, b in blocks.items()}
+        blocks.clear()  # Reading again is cheaper than holding the mediators twice.
+        blocks = {r: numbers(inputs[r], found.rows[r][usable]) for r in ("outcome", "mediators")}
     blocks["covariates"] = Block(np.empty((0, len(samples))), pd.Index([]), "the covariates")
     for role in [role for role in ("exposure", "covariates") if role in inputs]:
         blocks[role], levels = encode(inputs[role], found.rows[role][usable])

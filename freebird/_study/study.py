@@ -110,20 +110,24 @@ def refuse_repeats(exposure: Block, outcome: Block) -> None:
 # %% ../../nbs/study/03_study.ipynb #d6a5c8f6
 def usable_mediators(
     block: Block, basis: Floats, top_variance: int | None
-) -> tuple[Block, tuple[Hashable, ...]]:
-    """Adjust and scale the mediators. Return those that vary, and the names of the others."""
+) -> tuple[Block, Floats, tuple[Hashable, ...]]:
+    """Adjust and scale the mediators. Return those that vary, their scales, and the rest."""
     before = centre(block.values)
     if top_variance is not None and top_variance < len(before):
         chosen = largest(before, top_variance)
         block, before = block.keep(chosen), before[chosen]
-    varies = project_and_scale(block.values, before, basis) > 0
+    scale = project_and_scale(block.values, before, basis)
+    varies = scale > 0
     reason = "constant" + (" or determined by the covariates" if len(basis) else "")
     if not varies.any():
         raise InputError(f"Every column of {block.title} is {reason}. At least one must vary.")
     dropped = tuple(block.names[~varies])
     if dropped:
         _warn(f"Dropped {_count(len(dropped), 'mediator')} as {reason}: {_listing(dropped)}.")
-    return (block.keep(varies) if dropped else block), dropped
+        for new, old in enumerate(np.flatnonzero(varies)):  # In place: the array may be huge.
+            block.values[new] = block.values[old]
+        block = Block(block.values[: varies.sum()], block.names[varies], block.title)
+    return block, scale[varies], dropped
 
 
 def copies_of(mediators: Block, other: Block) -> NDArray[np.bool_]:
@@ -151,6 +155,7 @@ class Study:
     basis: Floats  # of those covariates
     exposures: pd.Index  # the leading rows of `data.exposure`; stacked covariates follow
     exposure_scale: Floats
+    mediator_scale: Floats
     outcome_scale: float
     mediators_dropped: tuple[Hashable, ...]
 
@@ -178,7 +183,7 @@ def prepare(data: Cleaned, stack: bool = False, top_variance: int | None = None)
 
     exposure_scale, outcome_scale = standardise(exposure, basis), standardise(outcome, basis)[0]
     refuse_repeats(exposure, outcome)
-    mediators, dropped = usable_mediators(data.mediators, basis, top_variance)
+    mediators, mediator_scale, dropped = usable_mediators(data.mediators, basis, top_variance)
     warn_of_copies(mediators, outcome)
     if two_valued:
         _warn(
@@ -189,4 +194,5 @@ def prepare(data: Cleaned, stack: bool = False, top_variance: int | None = None)
         block.values.flags.writeable = False
     data = replace(data, exposure=exposure, mediators=mediators)
     n = len(data.samples) - len(basis)
-    return Study(data, n, basis, names, exposure_scale[: len(names)], outcome_scale, dropped)
+    scales = exposure_scale[: len(names)], mediator_scale, outcome_scale
+    return Study(data, n, basis, names, *scales, dropped)
