@@ -11,6 +11,7 @@ import nbformat
 from nbconvert import MarkdownExporter
 
 import freebird
+import freebird.simulation
 
 ROOT = Path(__file__).resolve().parent.parent
 NBS, SOURCE, SITE = ROOT / "nbs", ROOT / "_build" / "docs", ROOT / "_site"
@@ -53,10 +54,13 @@ def write_sources() -> None:
         target.parent.mkdir(exist_ok=True)
         nbformat.write(notebook, target)
 
-    entries = ["Reference\n=========\n\n.. currentmodule:: freebird"]
-    for name in freebird.__all__:
-        kind = "class" if isinstance(getattr(freebird, name), type) else "function"
-        entries.append(f"{name}\n{'-' * len(name)}\n\n.. auto{kind}:: {name}")
+    entries = ["Reference\n========="]
+    for module in (freebird, freebird.simulation):
+        entries.append(f".. currentmodule:: {module.__name__}")
+        for name in module.__all__:
+            kind = "class" if isinstance(getattr(module, name), type) else "function"
+            title = f"{module.__name__}.{name}".removeprefix("freebird.")
+            entries.append(f"{title}\n{'-' * len(title)}\n\n.. auto{kind}:: {name}")
     (SOURCE / "reference.rst").write_text("\n\n".join(entries) + "\n")
 
 

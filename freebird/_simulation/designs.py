@@ -13,6 +13,7 @@ from functools import cache
 import numpy as np
 
 from .._solvers.gram import Floats
+from ..errors import _check_count, _check_range
 
 # %% ../../nbs/simulation/00_designs.ipynb #472efa54
 def network_correlation(size: int, rng: np.random.Generator) -> Floats:
@@ -33,7 +34,7 @@ def network_correlation(size: int, rng: np.random.Generator) -> Floats:
 # %% ../../nbs/simulation/00_designs.ipynb #0bc9f23d
 @dataclass(frozen=True, eq=False)
 class Design:
-    """The fixed part of a simulation."""
+    """The fixed part of a simulation: the mediators' correlation, and both sets of coefficients."""
 
     roots: tuple[Floats, ...]  # Cholesky factors of the blocks of the noise's covariance
     gamma: Floats
@@ -64,6 +65,9 @@ class Design:
 @cache
 def paper_design(p: int, true_mediators: int = 5, seed: int = 0) -> Design:
     """The paper's design for p of at least 30 candidate mediators."""
+    _check_count("p", p, 30)
+    _check_count("true_mediators", true_mediators, 1)
+    _check_range("true_mediators", true_mediators, 1, 15)
     rng = np.random.default_rng(seed)
     draws = rng.uniform(-1, 1, (101, 15))
     shifts = draws[np.argsort(np.abs(draws[:, -true_mediators:].sum(axis=1)))[50]]
@@ -72,6 +76,8 @@ def paper_design(p: int, true_mediators: int = 5, seed: int = 0) -> Design:
     order, gamma, alpha = rng.permutation(p), np.zeros(p), np.zeros(p)
     gamma[order[:15]] = shifts
     alpha[order[15 - true_mediators : 30 - true_mediators]] = 1.0
+    for array in (*roots, gamma, alpha):  # The design is cached, so no caller may change it.
+        array.flags.writeable = False
     return Design(roots, gamma, alpha)
 
 # %% ../../nbs/simulation/00_designs.ipynb #851ec421
