@@ -5,18 +5,25 @@ BIN := $(CURDIR)/.venv/bin
 ENV := .venv/.installed
 export PATH := $(BIN):$(PATH)
 
-.PHONY: demo test lint docs lab bench export outputs reproduce lock
+OLD := .venv/pandas2/.installed
+
+WITH_PANDAS2 := $(addprefix tests/test_,input.py tables.py cli.py mediate.py scan_sets.py \
+	scan_variants.py genotype_files.py datasets.py extensions.py)
+
+.PHONY: demo test lint docs lab bench export outputs reproduce analyses check-install lock
 
 demo: $(ENV)
 	$(BIN)/freebird demo --out demo-output
 
 # numba's cache can outlive the code that it was built from, so the tests start with an empty one.
-test: lint
+# The tests of input run again under pandas 2, which is also what AnnData needs.
+test: lint $(OLD)
 	$(BIN)/python tools/export.py --check
 	set -e; cache=$$(mktemp -d); trap 'rm -rf "$$cache"' EXIT; \
 	export NUMBA_CACHE_DIR=$$cache/numba XDG_CACHE_HOME=$$cache OMP_NUM_THREADS=1; \
 	$(BIN)/nbdev-test; \
-	$(BIN)/pytest
+	PYTHONPATH=$(dir $(OLD)) $(BIN)/pytest -q $(WITH_PANDAS2); \
+	$(BIN)/pytest -q -n 2 --dist loadfile
 
 lint: $(ENV)
 	$(BIN)/ruff check .
@@ -32,6 +39,7 @@ lab: $(ENV)
 bench: $(ENV)
 	$(UV) pip install --quiet --python $(BIN)/python --editable '.[bench]'
 	$(BIN)/python tools/bench_fit.py
+	$(BIN)/python tools/bench_arrays.py
 	$(BIN)/python tools/bench_scans.py
 
 export: $(ENV)
@@ -47,10 +55,21 @@ outputs: export
 reproduce: $(ENV)
 	FREEBIRD_REPRODUCE=1 $(BIN)/nbdev-test --n-workers 0 --cell-timeout 0
 
+# The analyses need downloads and some minutes, so `make outputs` leaves them alone.
+analyses: $(ENV)
+	FREEBIRD_REPRODUCE=1 $(BIN)/nbdev-test nbs/analyses --ignore-fname none --save \
+		--n-workers 0 --cell-timeout 0
+	$(BIN)/nbdev-clean
+
+check-install: $(ENV)
+	$(BIN)/python tools/check_install.py $(abspath $(UV))
+
 lock: $(UV)
 	$(UV) pip compile --quiet --universal --generate-hashes --no-header --python-version 3.11 \
 		--extra dev --extra docs --extra genotypes --extra cluster \
 		pyproject.toml --output-file requirements.txt
+	printf 'pandas<3\nanndata\n' | $(UV) pip compile --quiet --universal --generate-hashes \
+		--no-header --python-version 3.11 - --output-file tests/requirements-pandas2.txt
 
 $(UV):
 	$(PYTHON) -m venv .tools
@@ -60,4 +79,8 @@ $(ENV): requirements.txt settings.ini | $(UV)
 	$(UV) venv --quiet --allow-existing --python .tools/bin/python .venv
 	$(UV) pip sync --quiet --compile-bytecode --python $(BIN)/python requirements.txt
 	$(UV) pip install --quiet --no-deps --python $(BIN)/python --editable .
+	touch $@
+
+$(OLD): tests/requirements-pandas2.txt | $(ENV)
+	$(UV) pip sync --quiet --compile-bytecode --python $(BIN)/python --target $(dir $@) $<
 	touch $@

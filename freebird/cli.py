@@ -40,6 +40,9 @@ _Categorical = Annotated[str | None, Option(metavar=_NAMES, help="Phenotypes tha
 _IdColumn = Annotated[
     str | None, Option(metavar="NAME", help="The phenotypes' IDs, if not the first column or IID.")
 ]
+_SamplesIn = Annotated[
+    str | None, Option(metavar="rows|columns", help="Where the mediators' samples lie.")
+]
 _Complete = Annotated[bool, Option("--complete", help="Assume that there is no direct effect.")]
 _Method = Annotated[str, Option(metavar="zhou|balanced", help="The estimator.")]
 _Se = Annotated[str, Option(metavar="classical|robust", help="The kind of standard error.")]
@@ -85,6 +88,7 @@ def _fit(
     covariates: _Covariates = None,
     categorical: _Categorical = None,
     id_column: _IdColumn = None,
+    samples_in: _SamplesIn = None,
     complete: _Complete = False,
     method: _Method = "zhou",
     se: _Se = "classical",
@@ -134,6 +138,7 @@ def _scan_sets(
     covariates: _Covariates = None,
     categorical: _Categorical = None,
     id_column: _IdColumn = None,
+    samples_in: _SamplesIn = None,
     complete: _Complete = False,
     method: _Method = "zhou",
     se: _Se = "classical",
@@ -173,6 +178,7 @@ def _scan_variants(
     covariates: _Covariates = None,
     categorical: _Categorical = None,
     id_column: _IdColumn = None,
+    samples_in: _SamplesIn = None,
     complete: Annotated[
         bool, Option("--complete/--incomplete", help="Assume no direct effect.")
     ] = True,
@@ -239,7 +245,8 @@ def _demo(
 
 # %% ../nbs/cli.ipynb #278739a8
 def _say(kind: str, message: object) -> None:
-    text = re.sub(r'\b(missing|adjust|method|se)="(\w+)"', r"--\1 \2", str(message))
+    text = re.sub(r'\b(missing|adjust|method|se|samples_in)="(\w+)"', r"--\1 \2", str(message))
+    text = text.replace("--samples_in", "--samples-in")
     text = text.replace("declare the column categorical", "name the column in --categorical")
     print(f"{kind}: {text}", file=sys.stderr)
 

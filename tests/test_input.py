@@ -100,7 +100,7 @@ BAD = {
     r"'dose'.*60 different": lambda s, g, y: (s.map("{} mg".format), g, y),
     r"both 'Male' and 'male'": lambda s, g, y: (["male", "Male", "female"] * 20, g, y),
     r"Duplicate.*mediators.*'s01'": lambda s, g, y: (s, g.rename({"s02": "s01"}), y),
-    r"No sample IDs match.*'S00'.*'s00'": lambda s, g, y: (s, g.rename(str.upper), y),
+    r"No sample IDs match.*'t00'.*'s00'": lambda s, g, y: (s, g.rename(lambda i: "t" + i[1:]), y),
     r"No sample IDs match.*'g0'": lambda s, g, y: (s, g.T, y),
     r"60 in the outcome, 59 in the mediators": lambda s, g, y: (s.values, g.values[1:], y.values),
     r"exposure, without an index": lambda s, g, y: (s.values, g[::-1], y),

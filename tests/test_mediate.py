@@ -48,14 +48,22 @@ def test_equals_the_papers_formulas_with_highs(complete):
     assert fit.joint_test()[:3] == pytest.approx((wald, 2, np.exp(-wald / 2)), rel=1e-5)
 
 
-@settings(max_examples=60)
+@settings(max_examples=120)
 @given(
     seed=st.integers(0, 10**6),
     n=st.integers(15, 60),
     p=st.integers(1, 200),
     q=st.integers(1, 3),
     options=st.sampled_from(
-        [{}, {"complete": True}, {"adjust": "stack"}, {"penalise_direct": False}]
+        [
+            {},
+            {"complete": True},
+            {"adjust": "stack"},
+            {"penalise_direct": False},
+            {"se": "robust"},
+            {"method": "balanced"},
+            {"method": "balanced", "complete": True, "se": "robust"},
+        ]
     ),
 )
 def test_z_ignores_units_and_order(seed, n, p, q, options):

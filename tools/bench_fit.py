@@ -32,8 +32,9 @@ N, SEEDS = 300, range(3)
 FITS: dict[str, dict[str, Any]] = {
     "complete": {"complete": True},
     "incomplete": {"complete": False},
+    "balanced": {"method": "balanced"},
 }
-SPEED_UP = {"complete": 200, "incomplete": 10}
+SPEED_UP = {"complete": 200, "incomplete": 10, "balanced": 100}
 
 
 def fit_seconds(study: tuple[Floats, Floats, Floats], kind: str, repeats: int = 5) -> float:
@@ -81,12 +82,12 @@ def with_width(report: Report) -> None:
     designs = paper_design(2000), paper_design(20_000)
     for indirect in (1.0, 0.0):
         pairs = [[design.draw(N, indirect, 0.1, seed) for design in designs] for seed in SEEDS]
-        for kind in SPEED_UP:
+        for kind in ("complete", "incomplete"):
             growth = [fit_seconds(wide, kind, 3) / fit_seconds(few, kind, 3) for few, wide in pairs]
             name = f"p = 2,000 to 20,000, indirect effect {indirect:g}: growth of {kind} fit"
             report.add(name, median(growth), most=12)
     wide = pairs[0][1]
-    for kind in SPEED_UP:
+    for kind in ("complete", "incomplete"):
         limit = 5 * wide[1].nbytes / 1e6 + 500
         report.add(f"p = 20,000: peak memory, {kind} fit (MB)", peak_of_fit(wide, kind), most=limit)
 

@@ -15,8 +15,8 @@ from threadpoolctl import threadpool_limits
 from timing import FREEBIRD, Report, highs_seconds, run, seconds
 
 import freebird as fb
-from freebird._io.gene_sets import as_sets
 from freebird._simulation.cohort import DRIVER, correlated_mediators, draw_cohort, draw_sets
+from freebird.datasets import load_go_sets
 
 N, VARIANTS, SETS = 284, 1_362_849, 4_436
 
@@ -81,8 +81,7 @@ def variants(report: Report) -> None:
 
 
 def gene_sets(report: Report) -> None:
-    ontology = as_sets(next(Path(fb.__file__).with_name("data").glob("*.gmt.gz")))
-    sizes = [len(genes) for genes in ontology.values() if len(genes) >= 50]
+    sizes = [len(genes) for genes in load_go_sets(50).values()]
     cohort = draw_cohort(N, 20_000, seed=0)
     sets = draw_sets(cohort, np.random.default_rng(0).choice(sizes, SETS).tolist(), seed=0)
     driver, response = cohort.expression[DRIVER], cohort.phenotypes["response"]

@@ -4,6 +4,7 @@ import re
 import shutil
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +12,11 @@ import nbformat
 from nbconvert import MarkdownExporter
 
 import freebird
+import freebird.datasets
 import freebird.simulation
 
 ROOT = Path(__file__).resolve().parent.parent
-NBS, SOURCE, SITE = ROOT / "nbs", ROOT / "_build" / "docs", ROOT / "_site"
+NBS, SITE = ROOT / "nbs", ROOT / "_site"
 DIRECTIVE = re.compile(r"^#\s?\|\s*(\w+).*\n?", re.MULTILINE)
 PUBLIC = re.compile(rf"(?<!\[)`(?:fb\.)?({'|'.join(freebird.__all__)})`")
 
@@ -38,9 +40,8 @@ def readable(path: Path) -> Any:
     return notebook
 
 
-def write_sources() -> None:
-    shutil.rmtree(SOURCE.parent, ignore_errors=True)
-    shutil.copytree(ROOT / "tools" / "site", SOURCE)
+def write_sources(source: Path) -> None:
+    shutil.copytree(ROOT / "tools" / "site", source)
     for path in NBS.rglob("*.ipynb"):
         if ".ipynb_checkpoints" in path.parts:
             continue
@@ -49,19 +50,19 @@ def write_sources() -> None:
             if cell.cell_type == "markdown":
                 cell.source = PUBLIC.sub(r"{py:obj}`~freebird.\1`", cell.source)
         if path == NBS / "index.ipynb":
-            notebook.cells[-1].source += "\n\n" + (SOURCE / "contents.txt").read_text()
-        target = SOURCE / path.relative_to(NBS)
+            notebook.cells[-1].source += "\n\n" + (source / "contents.txt").read_text()
+        target = source / path.relative_to(NBS)
         target.parent.mkdir(exist_ok=True)
         nbformat.write(notebook, target)
 
     entries = ["Reference\n========="]
-    for module in (freebird, freebird.simulation):
+    for module in (freebird, freebird.datasets, freebird.simulation):
         entries.append(f".. currentmodule:: {module.__name__}")
         for name in module.__all__:
             kind = "class" if isinstance(getattr(module, name), type) else "function"
             title = f"{module.__name__}.{name}".removeprefix("freebird.")
             entries.append(f"{title}\n{'-' * len(title)}\n\n.. auto{kind}:: {name}")
-    (SOURCE / "reference.rst").write_text("\n\n".join(entries) + "\n")
+    (source / "reference.rst").write_text("\n\n".join(entries) + "\n")
 
 
 def readme() -> dict[Path, bytes]:
@@ -80,17 +81,22 @@ def readme() -> dict[Path, bytes]:
     return {ROOT / "README.md": text.strip().encode() + b"\n", **figures}
 
 
+def build_site(site: Path) -> None:
+    with tempfile.TemporaryDirectory() as folder:  # myst-nb leaves scratch beside its output.
+        source, built = Path(folder, "source"), Path(folder, "html")
+        write_sources(source)
+        options = ["-q", "-W", "--keep-going", "-d", f"{folder}/doctrees"]
+        subprocess.run([sys.executable, "-m", "sphinx", *options, source, built], check=True)
+        shutil.move(built, site)
+
+
 def main() -> None:
     shutil.rmtree(NBS / "figures", ignore_errors=True)
     for path, data in readme().items():
         path.parent.mkdir(exist_ok=True)
         path.write_bytes(data)
-    write_sources()
     shutil.rmtree(SITE, ignore_errors=True)
-    built = SOURCE.parent / "html"  # myst-nb leaves its scratch folder beside this one.
-    options = ["-q", "-W", "--keep-going", "-d", str(SOURCE.parent / "doctrees")]
-    subprocess.run([sys.executable, "-m", "sphinx", *options, SOURCE, built], check=True)
-    built.rename(SITE)
+    build_site(SITE)
     print("The site is in _site/index.html")
 
 

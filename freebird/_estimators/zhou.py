@@ -89,7 +89,7 @@ def solve_weights(sample: Sample, rows: Floats, tau: float | None, smallest: flo
 # %% ../../nbs/estimators/02_zhou.ipynb #0be47acd
 def debias(sample: Sample, lasso: LassoFit, weights: Weights, se: str = "classical") -> Estimate:
     """Correct the lasso's answer with the weighted residuals."""
-    s, q, p, n = sample.exposure, len(sample.exposure), sample.p, sample.mediators.n
+    s, q, p = sample.exposure, len(sample.exposure), sample.p
     selected = np.flatnonzero(lasso.coef[:p])
     mediated = sample.mediators.combine(selected, lasso.coef[selected])
     plug_in, spread = sample.regress(mediated)
@@ -103,9 +103,7 @@ def debias(sample: Sample, lasso: LassoFit, weights: Weights, se: str = "classic
     if idle[q:].any():
         influence[q:] += sample.precision @ s
     variance2 = max(0.0, variance - lasso.sigma**2) or spread * idle[:q].any()
-    noise = Noise(
-        lasso.residual, mediated, lasso.sigma**2, variance2, n / max(n - 1 - len(lasso.selected), 1)
-    )
+    noise = Noise(lasso.residual, mediated, lasso.sigma**2, variance2, selected)
     covariance = COVARIANCES[se](sample, influence, noise)
     taus = weights.tau_requested, weights.tau_used, weights.tau_smallest
     return Estimate(effects, covariance, lasso.sigma, float(np.sqrt(variance2)), selected, *taus)

@@ -29,6 +29,7 @@ class Grid:
     header: list[str]
     rows: Iterator[Row]
     decimal_comma: bool = False
+    samples_in: str | None = None  # "rows" or "columns", if the format says
 
 
 def split(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
@@ -94,6 +95,8 @@ def as_grid(path: Path, first: list[Row], rest: Iterator[Row], loose: bool = Fal
         header.pop()
     if len(header) == width - 1 and any(cells[-1].strip() for _, cells in body):
         header.insert(0, "")
+    if len(header) < 2:
+        raise InputError(f"The header of {path} has one field. It needs IDs and at least one more.")
     header[0] = header[0].removeprefix("#")
     return Grid(header, checked(path, chain(body, rest), len(header)), uses_decimal_comma(body))
 

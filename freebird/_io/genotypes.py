@@ -10,6 +10,7 @@ __all__ = ['CALLS', 'ANNOTATIONS', 'NUMBERED', 'parse_calls', 'variant_table', '
 import os
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -17,8 +18,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .cells import id_columns, parse_row
+from .formats import first_bytes, open_grid
 from .plink import VARIANT_COLUMNS, Genotypes, Loader, bed_genotypes, pgen_genotypes
-from .tables import id_columns, open_grid, parse_row
+from .tables import matches, read_table
 from .text import read_lines
 from .vcf import load_spool, refuse_other_codes, vcf_genotypes, write_spool
 from .._solvers.gram import Floats, Indices
@@ -89,9 +92,9 @@ ANNOTATIONS |= {"chr": "chrom", "chromosome": "chrom", "position": "pos", "bp": 
 
 def file_genotypes(path: Path, spool: Path, samples: pd.Index | None) -> Genotypes:
     grid = open_grid(path)
-    position, labels = id_columns(path, grid.header, None)
+    position, labels = id_columns(path, grid.header, None, [])
     header = {j: name for j, name in enumerate(grid.header) if j not in labels}
-    by_sample = samples is None or not samples.isin(list(header.values())).any()
+    by_sample = samples is None or not matches(list(header.values()), samples)
     notes = {j: ANNOTATIONS[h.lower()] for j, h in header.items() if h.lower() in ANNOTATIONS}
     columns = [j for j in header if by_sample or j not in notes]
     names: list[str] = []
@@ -136,6 +139,9 @@ def open_genotypes(source: Any, spool: Path, samples: pd.Index | None) -> Genoty
         return (bed_genotypes if path.suffix == ".bed" else pgen_genotypes)(path)
     if re.search(r"\.(vcf|bcf)(\.b?gz)?$", path.name.lower()):
         return vcf_genotypes(path, spool)
+    if first_bytes(path).startswith((b"PAR1", b"\x89HDF")):
+        table = read_table(path, samples=() if samples is None else samples)
+        return replace(table_genotypes(table), files=(path,))
     return file_genotypes(path, spool, samples)
 
 # %% ../../nbs/io/07_genotypes.ipynb #1fe1caf2

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from .._limits import refuse_large
 from .._solvers.gram import Floats, Indices
 from .alignment import Input
 from ..errors import InputError, _listing, _warn
@@ -59,6 +60,7 @@ def text_error(column: pd.Series, text: NDArray[np.bool_], title: str, advice: s
 def numbers(item: Input, rows: Indices) -> Block:
     """These rows of an input that holds only numbers. Missing values become NaN."""
     table = item.table
+    refuse_large(f"The table of {item.title}", len(rows), table.shape[1], 9)
     values = np.empty((table.shape[1], len(rows)))
     types = table.dtypes.to_numpy()
     plain = np.array([dtype.kind in NUMERIC for dtype in types])

@@ -1,0 +1,37 @@
+"""Sphinx settings. The site must work offline."""
+
+project = html_title = "freebird"
+copyright = "2026, the freebird developers. MIT licence"
+extensions = [
+    "myst_nb",
+    "sphinx.ext.autodoc",
+    "sphinx.ext.napoleon",
+    "sphinx_copybutton",
+    "sphinx-mathjax-offline",
+]
+nb_execution_mode = "off"
+nb_merge_streams = True
+myst_enable_extensions = ["dollarmath"]
+myst_dmath_double_inline = True
+myst_heading_anchors = 2
+
+autodoc_default_options = {"members": True, "exclude-members": "__init__, __new__"}
+autodoc_class_signature = "separated"
+autodoc_member_order = "bysource"
+autodoc_typehints = "none"
+napoleon_use_ivar = True
+python_maximum_signature_line_length = 70
+
+templates_path = ["_templates"]
+html_theme = "pydata_sphinx_theme"
+html_static_path = ["_static"]
+html_css_files = ["site.css"]
+html_show_sourcelink = False
+html_sidebars = {"**": ["chapters.html"]}
+html_context = {"default_mode": "light"}
+html_theme_options = {
+    "navbar_center": [],
+    "navbar_end": [],
+    "secondary_sidebar_items": ["page-toc"],
+    "footer_end": [],
+}

@@ -1,0 +1,83 @@
+import hashlib
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
+
+import pytest
+
+import freebird as fb
+from freebird._io.downloads import fetch
+
+CONTENT = b"some data" * 1000
+
+
+@pytest.fixture
+def server(tmp_path, monkeypatch):
+    """Serves CONTENT on loopback: whole, cut short or wrong, as `server.mode` says."""
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            server.requests += 1
+            self.send_response(404 if server.mode == "absent" else 200)
+            self.send_header("Content-Length", len(CONTENT))
+            self.end_headers()
+            self.wfile.write(
+                {"cut": CONTENT[:100], "wrong": CONTENT[::-1]}.get(server.mode, CONTENT)
+            )
+
+    server = HTTPServer(("127.0.0.1", 0), Handler)
+    server.mode, server.requests = "whole", 0
+    server.files = {
+        "a": (f"http://127.0.0.1:{server.server_port}/a", hashlib.sha256(CONTENT).hexdigest())
+    }
+    monkeypatch.delenv("FREEBIRD_DATA", raising=False)
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.setattr("pooch.os_cache", lambda _: tmp_path)
+    threading.Thread(target=server.serve_forever, args=(0.01,)).start()
+    yield server
+    server.shutdown()
+    server.server_close()
+
+
+def test_downloads_once_and_mends_a_corrupt_cache(server, capsys):
+    path = fetch("toy", server.files, True) / "a"
+    assert "100%" in capsys.readouterr().err
+    fetch("toy", server.files, False)
+    assert server.requests == 1
+    path.write_bytes(b"rot")
+    fetch("toy", server.files, False)
+    assert path.read_bytes() == CONTENT
+
+
+@pytest.mark.parametrize("mode", ["cut", "wrong", "absent"])
+def test_a_bad_download_never_stays(server, tmp_path, mode):
+    server.mode = mode
+    with pytest.raises(fb.InputError, match=r"Put these files in .*toy:\n  a  from  http://127"):
+        fetch("toy", server.files, False)
+    assert not list((tmp_path / "toy").iterdir())
+
+
+def test_a_given_folder_is_never_written(tmp_path, monkeypatch):
+    monkeypatch.setenv("FREEBIRD_DATA", str(tmp_path))
+    with pytest.raises(fb.InputError, match=r"ig_pheno\.txt  from"):
+        fb.datasets.load_hapmap()
+    assert not list(tmp_path.iterdir())
+
+
+def test_nci60_is_in_the_right_order(real_data):
+    data = fb.datasets.load_nci60()
+    level = data.expression.T.groupby(data.probe_map).mean().T
+    assert data.expression.shape == (59, 22283)
+    assert level["ABCB1"].idxmax() == "NCIADRRES"
+    assert set(data.phenotypes["tissue"][level["PTPRC"].nlargest(4).index]) == {"LE"}
+    assert (data.phenotypes["docetaxel"].count(), (data.phenotypes["docetaxel"] == 8).sum()) == (
+        55,
+        34,
+    )
+    assert level["ABCB1"].corr(data.phenotypes["paclitaxel"]) < -0.6
+
+
+def test_hapmap(real_data):
+    data = fb.datasets.load_hapmap()
+    assert data.expression.shape == (99, 2998)
+    assert data.genotypes.exists()
+    assert "GPL" in data.terms
