@@ -29,6 +29,8 @@ class Diagnostics(Mapping[str, Any]):
         Those that were constant, or determined by the covariates.
     mediators_selected : tuple
         Those that the lasso kept in the outcome's model. They need not be true mediators.
+    covariates : tuple
+        The columns adjusted for, after dummy coding.
     values_filled : int
         Missing values of mediators that were replaced by the mean.
     reference_levels : tuple
@@ -53,6 +55,7 @@ class Diagnostics(Mapping[str, Any]):
     tau_requested: float
     tau_used: float
     tau_smallest: float
+    covariates: tuple[Hashable, ...] = ()
 
     def __getitem__(self, name: str) -> Any:
         return vars(self)[name]
@@ -74,6 +77,8 @@ class Diagnostics(Mapping[str, Any]):
 # %% ../nbs/diagnostics.ipynb #e0c2dd16
 def notes(record: Diagnostics) -> list[str]:
     lines = [f"Reference level of {column}: {level}." for column, level in record.reference_levels]
+    if record.covariates:
+        lines.append(f"Adjusted for {_listing(record.covariates, 10)}.")
     for noun, names in (("sample", record.samples_dropped), ("mediator", record.mediators_dropped)):
         if names:
             lines.append(f"Left out {_count(len(names), noun)}: {_listing(names)}.")

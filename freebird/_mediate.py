@@ -42,6 +42,7 @@ def label(study: Study, sample: Sample, estimate: Estimate, options: Options) ->
         tau_requested=float(estimate.tau_requested),
         tau_used=float(estimate.tau_used),
         tau_smallest=estimate.tau_smallest,
+        covariates=tuple(data.covariates.names),
     )
     return Fit(
         outcome=str(data.outcome.names[0]),

@@ -12,6 +12,8 @@ from collections.abc import Sequence
 import pandas as pd
 from matplotlib.axes import Axes
 
+from .errors import InputError
+
 # %% ../nbs/plots.ipynb #c49dbdd3
 BLUE, SKY, ORANGE, GREEN = "#0072B2", "#56B4E9", "#E69F00", "#009E73"
 VERMILION, PURPLE, GREY = "#D55E00", "#CC79A7", "#666666"
@@ -23,6 +25,8 @@ def canvas(ax: Axes | None, width: float, height: float) -> Axes:
         import matplotlib.pyplot as plt
 
         ax = plt.subplots(figsize=(width, height), layout="constrained")[1]
+    elif not isinstance(ax, Axes):
+        raise InputError(f"ax must be matplotlib axes, not {ax!r}. Give other options by name.")
     ax.spines[["top", "right"]].set_visible(False)
     return ax
 

@@ -138,7 +138,7 @@ def variant_recipe(
             calls = keep(
                 source.loader(np.flatnonzero(source.variants["variant"] == name)[:1])
             ).centred[0]
-            table.loc[row, "zhang_p"] = zhang(calls, mediators, response, covariates=pcs)["p_value"]  # type: ignore[index]
+            table.loc[row, "zhang_p"] = zhang(calls, mediators, response, covariates=pcs)["p_value"]
     return table
 
 

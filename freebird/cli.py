@@ -33,12 +33,15 @@ _Phenotypes = Annotated[
 _Mediators = Annotated[Path, Option(metavar="FILE", help="Table of candidate mediators.")]
 _Outcome = Annotated[str, Option(metavar="NAME", help="Column of the phenotypes.")]
 _Exposure = Annotated[
-    str, Option(metavar=_NAMES, help="Columns of the phenotypes or, failing that, the mediators.")
+    list[str],
+    Option(metavar=_NAMES, help="Columns of the phenotypes or, failing that, the mediators."),
 ]
-_Covariates = Annotated[str | None, Option(metavar=_NAMES, help="Phenotypes to adjust for.")]
-_Categorical = Annotated[str | None, Option(metavar=_NAMES, help="Phenotypes that code groups.")]
+_Covariates = Annotated[list[str] | None, Option(metavar=_NAMES, help="Phenotypes to adjust for.")]
+_Categorical = Annotated[
+    list[str] | None, Option(metavar=_NAMES, help="Phenotypes that code groups.")
+]
 _IdColumn = Annotated[
-    str | None, Option(metavar="NAME", help="The phenotypes' IDs, if not the first column or IID.")
+    str | None, Option(metavar="NAME", help="The column of IDs, if not the first column or IID.")
 ]
 _SamplesIn = Annotated[
     str | None, Option(metavar="rows|columns", help="Where the mediators' samples lie.")
@@ -119,6 +122,8 @@ def _read(given: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
 
     if out := given.pop("out"):
         check_output(out, [value for value in given.values() if isinstance(value, Path)])
+    for option in given.keys() & {"exposure", "covariates", "categorical"}:  # These may repeat.
+        given[option] = ",".join(given[option]) if given[option] else None
     names = [name for name in signature(read_study).parameters if name in given]
     return read_study(**{name: given.pop(name) for name in names}), given
 

@@ -102,6 +102,7 @@ def hilma(
     _check_choice("tuning_method", tuning_method, ["uniform", "aic", "bic"])
     _check_range("min_ratio", min_ratio, 1e-12, 1)
     _check_count("n_lambda", n_lambda, 1)
+    _check_choice("center", center, [True, False, 1, 0, np.True_, np.False_])
     taus = _given_taus(lam_list)
     if tuning_method == "uniform" and taus is not None and len(taus) > 1:
         raise InputError('To choose among several values in lam_list, use tuning_method="bic".')

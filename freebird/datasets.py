@@ -43,7 +43,7 @@ class Dataset:
 
     def __repr__(self) -> str:
         sizes = "{:,} samples, {:,} probes".format(*self.expression.shape)
-        sizes += f"; phenotypes: {', '.join(self.phenotypes)}"
+        sizes += f"; phenotypes: {', '.join(self.phenotypes.columns)}"
         return f"{sizes}\nCitation: {self.citation}\nTerms: {self.terms}"
 
 # %% ../nbs/datasets.ipynb #de2430aa

@@ -125,3 +125,16 @@ def test_a_terminal_without_the_letters(files, study):
     command = [sys.executable, "-c", "from freebird.cli import main; main()", *files]
     env = os.environ | {"PYTHONIOENCODING": "ascii"}
     assert rb"gr\xf6\xdfe" in subprocess.check_output([*command, "--exposure", "größe"], env=env)
+
+
+def test_repeated_options_add_up(run, files):
+    twice = run(*files, "--exposure", "g5", "--covariates", "batch", "--covariates", "dose")
+    assert twice == run(*files, "--exposure", "g5", "--covariates", "batch,dose")
+    assert "Adjusted for 'batch', 'dose'." in twice[1]
+
+
+def test_id_column_serves_both_files(run, files, study):
+    expected = run(*files, "--exposure", "dose")
+    pd.concat(study[::2], axis=1).reset_index(names="line").to_csv(files[2])
+    study[1][::-1].reset_index(names="line").to_csv(files[4])
+    assert run(*files, "--exposure", "dose", "--id-column", "line") == expected

@@ -108,3 +108,18 @@ def test_a_published_vcf(real_data, tmp_path):
     counts = source.loader(np.arange(2000))().sum(axis=1)
     assert source.n_samples == 358
     assert counts.tolist() == [record.INFO["AC"] for record in cyvcf2.VCF(str(path))]
+
+
+def test_columns_that_are_not_genotypes(study, calls, tmp_path):
+    pedigree = pd.DataFrame(
+        {"FID": 0, "IID": calls.index, "PAT": 0, "MAT": 0, "SEX": 1, "PHENOTYPE": -9}, calls.index
+    )
+    pedigree.join(calls).to_csv(tmp_path / "g.raw", sep=" ", index=False, na_rep="NA")
+    notes = pd.DataFrame(
+        {"chrom": 3, "pos": 500, "snp": calls.columns, "ref": "A", "alt": "C"}, calls.columns
+    )
+    notes.join(calls.T).to_csv(tmp_path / "g.csv", index=False)
+    for name in ("g.raw", "g.csv"):
+        table = fb.scan_variants(tmp_path / name, *study[1:])
+        assert table["freq"].tolist() == pytest.approx((calls.mean() / 2).tolist())
+    assert table.loc[0, :"other_allele"].tolist() == ["rs0", "3", 500, "C", "A"]

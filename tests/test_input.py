@@ -162,3 +162,18 @@ def test_warnings(study):
     for copy in (s, y):
         with pytest.warns(fb.FreebirdWarning, match=f"'again' is a copy of '{copy.name}'"):
             fb.mediate(s, g.assign(again=2 * copy), y)
+
+
+def test_a_sample_without_any_mediator_is_not_invented(study):
+    s, g, y = study
+    gappy = g.mask(pd.Series(np.arange(60) < 5, g.index), axis=0)
+    assert z(s, gappy, y, missing="mean") == close_z(s[5:], g[5:], y[5:])
+    with pytest.warns(fb.FreebirdWarning, match="5 incomplete samples"):
+        assert fb.scan_sets(s, gappy, y, {"a": ["g0"]}, missing="drop").attrs["n_samples"] == 55
+
+
+def test_measurements_as_text(study):
+    with pytest.warns(fb.FreebirdWarning, match="numbers as text"):
+        fb.mediate(*study, covariates=[str(i % 10) for i in range(60)])
+    with pytest.raises(fb.InputError, match="'<5'"):
+        fb.mediate(*study, covariates=["<5"] * 40 + ["6", "7", "8", "9"] * 5)

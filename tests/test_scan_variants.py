@@ -46,7 +46,11 @@ def test_selection_changes_no_row(study, bed, tmp_path):
         )
     assert part["variant"].tolist() == ["rs101", "rs110"]
     assert part["z"].tolist() == pytest.approx(whole["z"][part["variant"]].tolist())
-    with pytest.raises(fb.InputError, match="No variants"):
+    assert set(fb.scan_variants(bed, *study[1:], region="1,10")["chrom"]) == {"1", "10"}
+    with (
+        pytest.warns(fb.FreebirdWarning, match="'7'"),
+        pytest.raises(fb.InputError, match="No variants"),
+    ):
         fb.scan_variants(bed, *study[1:], region="7")
 
 
@@ -111,3 +115,14 @@ def test_hapmap_as_it_is(run, real_data, tmp_path):
     assert (status, len(table)) == (0, 43_555)
     assert set(table["status"]) == {"ok", "monomorphic"}
     assert "Tested 4" in text
+
+
+def test_the_screen_follows_robust_errors():
+    rng, group = np.random.default_rng(1), 1.0 * (np.arange(80) < 20)
+    g = rng.normal(size=(80, 10))
+    g[:, 0] = g[:, 0] * np.where(group, 0.15, 1.5) + 0.7 * group
+    y = g[:, 0] + 0.3 * rng.normal(size=80)
+    screened, exact = (
+        fb.scan_variants(group, g, y, se="robust", screen=t)["p_value"][0] for t in (0.01, None)
+    )
+    assert screened == exact < 0.001

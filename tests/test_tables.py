@@ -41,6 +41,9 @@ TEXTS = {
     "R": CLEAN.to_csv(index_label=False, quoting=2, na_rep="NA"),
     "plink": "#FID," + CSV.replace("id,", "IID,").replace("\n", "\nfamily,", 3),
     "ids last": CLEAN.reset_index().iloc[:, [1, 2, 0]].to_csv(index=False),
+    "row numbers": CLEAN.reset_index().to_csv(),
+    "spaces and decimal commas": CLEAN.to_csv(sep=" ", decimal=",", na_rep="NA"),
+    "commented header": "# " + CSV,
     "turned": TURNED,
     "turned, with notes": f"gene\tnote{SAMPLES}\n" + annotated("", "a gene"),
     "gct": f"#1.2\n2\t3\nName\tDescription{SAMPLES}\n" + annotated("", "5"),
@@ -145,6 +148,8 @@ def test_a_stray_word_is_never_a_category(study, path, turn):
         ("x,1.5,2.5\ny,1,2\n", "header"),
         ("id,a,b\nx,1,2\n,1,2\n", "Line 3.*no ID"),
         ('id,a\nx,1\ny,"1\nz,2\nu,3\nv,4\n', "quote"),
+        ("id,y,x\nA,1,2,\nB,3,4,redo\nC,5,6,\n", "Line 3"),
+        ('id,note,y\na,",1\nb,x,2\nc,",3\nd,x,4\n', "quote"),
         (TEXTS["gct"].replace("2\t3", "5\t3"), "announces 5"),
         (TEXTS["geo"].replace("!series_matrix_table_end\n", ""), "cut short"),
     ],
@@ -223,3 +228,17 @@ def test_fuzzed_text_gives_a_result_or_an_input_error(path, text, edits, junk):
         with warnings.catch_warnings(), contextlib.suppress(fb.InputError):
             warnings.simplefilter("ignore", fb.FreebirdWarning)
             assert isinstance(read(), pd.DataFrame | dict)
+
+
+def test_three_decimals_after_a_comma(study, path):
+    table = (study[1] + 8).round(3)
+    table.to_csv(path, sep=";", decimal=",", float_format="%.3f")
+    np.testing.assert_allclose(fb.read_table(path), table)
+
+
+def test_numbers_as_ids(study, path):
+    study[1].set_axis(range(101, 161)).to_parquet(path)
+    assert fb.read_table(path).index[0] == "101"
+    study[1].reset_index(drop=True).to_csv(path)
+    with pytest.warns(fb.FreebirdWarning, match="only by their numbers"):
+        fb.read_table(path)

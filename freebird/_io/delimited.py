@@ -37,7 +37,13 @@ def split(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
     if delimiter == " ":
         lines = (line.replace("\t", " ").strip() for line in lines)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    return ((reader.line_num, cells) for cells in reader if any(map(str.strip, cells)))
+    last = 0
+    for cells in reader:
+        if reader.line_num > last + 1 and any(cell.count(delimiter) > 1 for cell in cells):
+            raise csv.Error("a stray quote has swallowed whole rows")
+        last = reader.line_num
+        if any(map(str.strip, cells)):
+            yield last, cells
 
 # %% ../../nbs/io/01_delimited.ipynb #441a39af
 def usual_width(rows: list[Row]) -> int:
@@ -47,13 +53,17 @@ def usual_width(rows: list[Row]) -> int:
 
 
 def find_delimiter(path: Path, lines: list[str]) -> str:
-    for delimiter in "\t;,| ":
-        if any(delimiter in line for line in lines):
-            try:
-                if usual_width(list(split(lines, delimiter))) > 1:
-                    return delimiter
-            except csv.Error:  # The wrong delimiter can make one huge cell of a line.
-                continue
+    def width(delimiter: str) -> int:
+        return usual_width(
+            [(0, line.split(delimiter.strip(" ") or None)) for line in bare if line.strip()]
+        )
+
+    bare = [re.sub(r'"[^"]*"', "q", line) for line in lines]
+    # With decimal commas between spaces, the header has no comma and is as wide as the rows.
+    spaced = "," not in bare[0] and len(bare[0].split()) == width(" ") > 1 if bare else False
+    for delimiter in "\t;| " if spaced else "\t;,| ":
+        if width(delimiter) > 1:
+            return delimiter
     raise InputError(
         f"Found no table in {path}. It needs a header, a column of IDs and at least one more, "
         "separated by commas, tabs, semicolons or spaces."
@@ -67,7 +77,9 @@ def is_preamble(cells: list[str], width: int, loose: bool) -> bool:
         return len(cells) != width or filled < 2 or not re.match(r"#\w", first)
     if width == 2 and (len(cells) == 1 or not first):
         return False
-    return filled == 1 or (loose and len(cells) not in (width - 1, width))
+    return (
+        filled == 1 or filled == 2 < width - 1 or (loose and len(cells) not in (width - 1, width))
+    )
 
 
 def checked(path: Path, rows: Iterator[Row], width: int) -> Iterator[Row]:
@@ -90,14 +102,19 @@ def as_grid(path: Path, first: list[Row], rest: Iterator[Row], loose: bool = Fal
     start = next((i for i, row in enumerate(first) if not is_preamble(row[1], width, loose)), None)
     if start is None or start + 1 == len(first):
         raise InputError(f"Found no rows of data under a header in {path}. Check the file.")
+    above = first[start - 1][1] if start else []
+    if len(above) == width and all(above) and any(map(POINT.fullmatch, first[start][1])):
+        start -= 1  # What looked like a comment was the header.
     header, body = [name.strip() for name in first[start][1]], first[start + 1 :]
     while len(header) > max(width, 1) and not header[-1]:
         header.pop()
-    if len(header) == width - 1 and any(cells[-1].strip() for _, cells in body):
+    if len(header) == width - 1 and 2 * sum(bool(cells[-1].strip()) for _, cells in body) > len(
+        body
+    ):
         header.insert(0, "")
     if len(header) < 2:
         raise InputError(f"The header of {path} has one field. It needs IDs and at least one more.")
-    header[0] = header[0].removeprefix("#")
+    header[0] = header[0].removeprefix("#").strip()
     return Grid(header, checked(path, chain(body, rest), len(header)), uses_decimal_comma(body))
 
 # %% ../../nbs/io/01_delimited.ipynb #f758a6ad
@@ -107,15 +124,17 @@ POINT = re.compile(r"[-+]?\d*\.\d+([eE][-+]?\d+)?")
 
 def uses_decimal_comma(rows: list[Row]) -> bool:
     cells = [cell.strip() for _, row in rows for cell in row[1:200]]
-    return any(map(SURE_COMMA.fullmatch, cells)) and not any(map(POINT.fullmatch, cells))
+    numbers = [cell for cell in cells if re.fullmatch(r"[-+]?[\d,]+", cell)]
+    uniform = len(numbers) >= 50 and all(cell.count(",") == 1 for cell in numbers)
+    return (uniform or any(map(SURE_COMMA.fullmatch, cells))) and not any(
+        map(POINT.fullmatch, cells)
+    )
 
 # %% ../../nbs/io/01_delimited.ipynb #31e01d20
 def guarded(path: Path, rows: Iterator[Row]) -> Iterator[Row]:
     line = 0
     try:
         for line, cells in rows:
-            if "\n" in cells[-1] and cells[-1].count("\n") > 2:
-                raise csv.Error
             yield line, cells
     except csv.Error:
         raise InputError(

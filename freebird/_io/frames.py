@@ -22,7 +22,7 @@ from ..errors import InputError, _extra
 def frame_cells(frame: pd.DataFrame) -> Cells:
     """The cells of a table whose index labels its rows."""
     words = [j for j, dtype in enumerate(frame.dtypes) if dtype.kind not in "iuf"]
-    text = {}
+    text: dict[tuple[int, int], str] = {}
     for j in words:
         text |= {
             (i, j): typed(value)
@@ -49,6 +49,8 @@ def parquet_cells(path: Path, id_column: str | None) -> Cells:
     except (pa.ArrowException, OSError) as error:
         raise unreadable(path, error) from None
     numbered = frame.index.names == [None] and frame.index.dtype.kind == "i"
+    if numbered and not frame.index.equals(pd.RangeIndex(len(frame))):  # IDs, or rows of a subset?
+        numbered = any(dtype.kind == "O" for dtype in frame.dtypes[:1])
     if id_column is None and not numbered and frame.index.nlevels == 1:
         return frame_cells(frame)
     frame = frame.copy().reset_index(drop=numbered)
@@ -66,7 +68,7 @@ def anndata_cells(path: Path, traits: bool) -> Cells:
     except (OSError, KeyError, TypeError) as error:
         raise unreadable(path, error) from None
     try:
-        refuse_large(path, *(data.obs if traits else data).shape, 24)
+        refuse_large(path, data.n_obs, data.obs.shape[1] if traits else data.n_vars, 24)
         frame = data.obs.copy() if traits else data.to_memory().to_df()
     except InputError:
         raise

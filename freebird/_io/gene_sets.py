@@ -43,12 +43,16 @@ def as_sets(sets: Any) -> dict[Hashable, list[Hashable]]:
         source, sets = sets, {name: genes for name, (_, genes) in read_gmt(Path(sets)).items()}
         if not sets:
             raise InputError(f"There are no gene sets in {source}. Check the file.")
-    if not hasattr(sets, "items") or not len(sets):
+    if isinstance(sets, pd.DataFrame) or not hasattr(sets, "items") or not len(sets):
         raise InputError("sets must map at least one name to its genes, or be a GMT file's path.")
     for name, genes in sets.items():
         if isinstance(genes, str) or not isinstance(genes, Iterable):
             raise InputError(f"The set {name!r} must be a list of genes, not {genes!r}.")
-    return {name: list(genes) for name, genes in sets.items()}
+    lists = {name: list(genes) for name, genes in sets.items()}
+    for name, genes in lists.items():
+        if not all(isinstance(gene, Hashable) for gene in genes):
+            raise InputError(f"The set {name!r} must be a flat list of genes.")
+    return lists
 
 # %% ../../nbs/io/04_gene_sets.ipynb #d37e1796
 SYMBOL_HEADINGS = ["genesymbol", "symbol", "genesymbols", "gene", "ilmngene", "genename"]

@@ -8,11 +8,13 @@ __all__ = ['names_in', 'as_groups', 'read_study', 'joined']
 
 # %% ../../nbs/io/08_study_files.ipynb #93ad21b4
 from collections import Counter
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from .cells import NoSuchColumn
 from .tables import pick, read_phenotypes, read_table
 from .._study.alignment import respelt
 from ..errors import InputError
@@ -44,7 +46,11 @@ def read_study(
     """The `exposure` (if one is named), `mediators`, `outcome` and `covariates` of an analysis."""
     traits = read_phenotypes(phenotypes, outcome=outcome, id_column=id_column)
     pick(traits, [outcome])  # A slip in this name should not wait for a large file.
-    candidates = read_table(mediators, samples=traits.index, samples_in=samples_in)
+    read = partial(read_table, mediators, samples=traits.index, samples_in=samples_in)
+    try:
+        candidates = read(id_column=id_column)
+    except NoSuchColumn:
+        candidates = read()
     exposures, adjusters = names_in(exposure, traits, candidates), names_in(covariates, traits)
     for name, uses in Counter([outcome, *exposures, *adjusters]).items():
         if uses > 1:

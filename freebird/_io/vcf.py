@@ -70,7 +70,7 @@ def check_whole(path: Path) -> None:
         while more := content.read(2**22):
             last = more
     if not first.startswith(b"BCF") and not last.endswith(b"\n"):
-        raise EOFError("its last line does not end")
+        raise EOFError("its last line has no newline")
 
 
 def vcf_genotypes(path: Path, spool: Path) -> Genotypes:

@@ -28,6 +28,12 @@ def visible(x: Floats, y: Floats, columns: int = 700, rows: int = 250) -> Indice
 
 def strengths(table: pd.DataFrame, column: str) -> tuple[pd.DataFrame, Floats]:
     """The rows with a p-value in `column`, and minus its logarithm."""
+    if (
+        not isinstance(table, pd.DataFrame)
+        or "neg_log10_p" not in table
+        or not {"set", "variant"} & set(table)
+    ):
+        raise InputError("This plot needs the table of a scan. For a single fit, use fit.plot().")
     _check_choice("column", column, [name for name in ("p_value", "ols_p_value") if name in table])
     table = table[table[column].notna()]
     if table.empty:
@@ -51,9 +57,9 @@ def plot_manhattan(table: pd.DataFrame, column: str = "p_value", ax: Axes | None
     ax : Axes, optional
         Where to draw. The default is a new figure.
     """
+    table, y = strengths(table, column)
     if "chrom" not in table:
         raise InputError("A Manhattan plot needs the result of a variant scan.")
-    table, y = strengths(table, column)
     ax, chrom = canvas(ax, 9, 3.2), table["chrom"].fillna("")
     codes, names = pd.factorize(chrom)
     plain = chromosomes(pd.Series(names)).str.zfill(8).to_numpy(dtype=str)

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._estimators.covariance import left_out
 from .._estimators.model import Sample
 from .._solvers.gram import Floats
 from .._solvers.scaled_lasso import LassoFit
@@ -26,12 +27,15 @@ class Screen:
     outcome: Floats
     lasso: LassoFit
     n: int
+    residual: Floats | None  # for robust errors: each sample's, had it been left out
 
     @classmethod
-    def of(cls, sample: Sample, lasso: LassoFit) -> "Screen":
+    def of(cls, sample: Sample, lasso: LassoFit, se: str = "classical") -> "Screen":
         _, values, axes = np.linalg.svd(sample.gram.columns, full_matrices=False)
         shrunk = axes * (values**2 / (values**2 + sample.p))[:, None]
-        return cls(axes, shrunk, sample.outcome, lasso, sample.gram.n)
+        n, fitted = sample.gram.n, np.vstack([0 * sample.outcome, sample.gram.take(lasso.selected)])
+        residual = left_out(lasso.residual, fitted, n) if se == "robust" else None
+        return cls(axes, shrunk, sample.outcome, lasso, n, residual)
 
     def __call__(self, s: Floats) -> tuple[Floats, Floats]:
         """Estimates and standard errors for exposures of unit variance, one a row."""
@@ -39,4 +43,10 @@ class Screen:
         u = s @ self.shrunk.T  # in the coordinates of `axes`
         estimate = (s @ (y - r) + u @ (self.axes @ r)) / size
         noise2 = np.maximum(0, (y @ y - (s @ y) ** 2 / size) / (size - 1) - noise1)
-        return estimate, np.sqrt(noise1 * squares(u) / size**2 + noise2 / size)
+        variance = noise1 * squares(u) + noise2 * size
+        if self.residual is not None:
+            e = y - r - (s @ (y - r) / size)[:, None] * s
+            e *= np.sqrt(np.maximum(1, noise2 * size / np.maximum(squares(e), 1e-100)))[:, None]
+            few = size**2 < 20 * squares(s**2)
+            variance = np.maximum(squares(u @ self.axes * self.residual + s * e), few * variance)
+        return estimate, np.sqrt(variance) / size

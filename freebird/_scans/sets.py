@@ -23,7 +23,7 @@ from .._io.gene_sets import as_probe_map, as_sets
 from .._io.output import check_output
 from .checkpoints import fill, fingerprint, start_checkpoint
 from .executors import Workers
-from .rows import Status, exact_row, result_table
+from .rows import Status, exact_row, result_table, study_notes
 from .._solvers.gram import Floats, Indices
 from .._study.cleaning import clean
 from .._study.study import Study, copies_of, prepare
@@ -161,6 +161,7 @@ def scan_sets(
             f"A scan takes one exposure, as a number or two groups, and this is "
             f"{_listing(data.exposure.names)}. Scan each, with the others as covariates."
         )
+    notes = study_notes(data)
     raw = fingerprint({}, data.arrays()) if out else None
     study = prepare(data, adjust == "stack", top_variance)
 
@@ -187,6 +188,7 @@ def scan_sets(
     rows[wanted] = solved[[place[members[i].tobytes()] for i in wanted]]
     rows[:, 1:] *= study.outcome_scale / study.exposure_scale[0]
     table = result_table(pd.DataFrame({"set": list(sets), "size": sizes}), rows, level)
+    table.attrs = notes
     if checkpoint:
         checkpoint.finish(table)
     return table

@@ -40,7 +40,7 @@ class VariantJob:
 
     @cached_property
     def screen(self) -> Screen:
-        return Screen.of(*self.shared)
+        return Screen.of(*self.shared, self.options.se)
 
     @cached_property
     def basis(self) -> Floats:

@@ -29,7 +29,7 @@ from .calls import Filter
 from .checkpoints import Checkpoint, fill, start_checkpoint
 from .executors import Workers
 from .permutations import PermutationJob, adjusted
-from .rows import result_table
+from .rows import result_table, study_notes
 from .variant_job import VariantJob
 from .._solvers.gram import Floats, Indices
 from .._study.cleaning import Cleaned, clean
@@ -195,6 +195,7 @@ def scan_variants(
         source = open_genotypes(genotypes, spool, ids)
         index = select_variants(source.variants, region, variants)
         data, samples = match(source, mediators, outcome, covariates, missing)
+        notes = study_notes(data) | ({} if region is None else {"region": str(region)})
         keep = Filter(samples, min_maf, max_missing)
         contents = chain(data.arrays(), [samples, index], genotype_contents(source))
         checkpoint = start_checkpoint(out, record, contents)
@@ -208,6 +209,7 @@ def scan_variants(
             maxima = shuffled_maxima(shuffles, source, index, workers, checkpoint)
 
     table = result_table(source.variants.iloc[index].assign(freq=rows[:, 4]), rows, level)
+    table.attrs = notes
     table["ols_p_value"] = rows[:, 5]
     table["stage"] = np.array(["screen", "exact"], dtype=object)[rows[:, 3].astype(int)]
     if permutations:

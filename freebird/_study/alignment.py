@@ -67,7 +67,8 @@ def common_order(inputs: list[Input]) -> pd.Index:
         lengths = ", ".join(f"{len(item.table):,} in {item.title}" for item in inputs)
         raise InputError(
             f"The numbers of samples differ: {lengths}. Each needs a row for every sample: "
-            "transpose a table with samples in columns, or pass pandas objects to match by ID."
+            "put several variables in the columns of one table, and pass pandas objects to match "
+            "by ID."
         )
     orders = [item.table.index.to_flat_index() for item in inputs if item.labelled]
     if not all(order.equals(orders[0]) for order in orders):

@@ -72,6 +72,7 @@ class Cleaned:
     covariates: Block
     references: dict[Hashable, Hashable]
     samples_dropped: tuple[Hashable, ...]
+    samples_incomplete: int
     values_filled: int
 
     def arrays(self) -> list[Floats]:
@@ -110,6 +111,8 @@ def clean(
             refuse_gaps(gaps, item.table.columns, found.samples, item.title)
         if role != "mediators" or missing == "drop":
             usable &= ~gaps.any(axis=0)
+        elif len(gaps) > 1:
+            usable &= ~gaps.all(axis=0)
         if not usable.any():
             raise InputError(
                 f"No samples are left after those with missing values in {item.title}: "
@@ -130,5 +133,10 @@ def clean(
     filled = fill_with_means(blocks["mediators"]) if missing == "mean" else 0
     dropped = found.unmatched + tuple(found.samples[~usable])
     return Cleaned(
-        samples, references=references, samples_dropped=dropped, values_filled=filled, **blocks
+        samples,
+        references=references,
+        samples_dropped=dropped,
+        samples_incomplete=int(np.sum(~usable)),
+        values_filled=filled,
+        **blocks,
     )

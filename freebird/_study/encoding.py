@@ -81,13 +81,22 @@ def text_levels(column: pd.Series, title: str) -> list[str]:
     """The sorted levels of a column of text, unless it looks like a mistake."""
     advice = "If these really are groups, declare the column categorical."
     levels, text = sorted(set(column.astype(str))), parse(column, title)[1]
-    if 0 < text.sum() < len(text) / 2:
+    if text.any() and (text.sum() < len(text) / 2 or column[~text].nunique() > 2):
         raise text_error(column, text, title, f"Correct the value. {advice}")
     if len(levels) > max(2, len(column) / 2):
         raise InputError(
             f"Column {column.name!r} of {title} is text with {len(levels)} different values "
             f"({_listing(levels, 3)}) in {len(column)} samples. Write measurements as plain "
             f"numbers. {advice}"
+        )
+    if not levels[0].strip():
+        raise InputError(
+            f"Column {column.name!r} of {title} has blank labels. Mark them as missing."
+        )
+    if len(levels) > 5 and not text.any():
+        _warn(
+            f"Column {column.name!r} of {title} holds numbers as text, "
+            f"so it became {len(levels)} groups."
         )
     seen: dict[str, str] = {}
     for level in levels:
