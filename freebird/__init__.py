@@ -5,7 +5,7 @@ release to release. Modules and names that begin with an underscore may change."
 
 # %% auto #0
 __all__ = ['mediate', 'Fit', 'JointTest', 'Diagnostics', 'scan_sets', 'scan_variants', 'plot_manhattan', 'plot_qq', 'plot_forest',
-           'read_table', 'read_phenotypes', 'hilma', 'ptehd', 'InputError', 'FreebirdWarning']
+           'read_table', 'read_phenotypes', 'read_probe_map', 'hilma', 'ptehd', 'InputError', 'FreebirdWarning']
 
 # %% ../nbs/package.ipynb #f5380a1e
 from importlib import import_module as _import_module
@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 if _TYPE_CHECKING:
     from freebird._diagnostics import Diagnostics
+    from freebird._io.gene_sets import read_probe_map
     from freebird._io.tables import read_phenotypes, read_table
     from freebird._mediate import mediate
     from freebird._scans.plots import plot_forest, plot_manhattan, plot_qq
@@ -36,6 +37,7 @@ _all_ = [
     "plot_forest",
     "read_table",
     "read_phenotypes",
+    "read_probe_map",
     "hilma",
     "ptehd",
     "InputError",
@@ -55,6 +57,7 @@ _HOMES = {
     "plot_forest": "_scans.plots",
     "read_table": "_io.tables",
     "read_phenotypes": "_io.tables",
+    "read_probe_map": "_io.gene_sets",
     "hilma": "compat",
     "ptehd": "compat",
     "InputError": "errors",

@@ -117,6 +117,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                  'freebird/_io/gene_sets.py'),
                                         'freebird._io.gene_sets.as_sets': ('io/gene_sets.html#as_sets', 'freebird/_io/gene_sets.py'),
                                         'freebird._io.gene_sets.read_gmt': ('io/gene_sets.html#read_gmt', 'freebird/_io/gene_sets.py'),
+                                        'freebird._io.gene_sets.read_probe_map': ( 'io/gene_sets.html#read_probe_map',
+                                                                                   'freebird/_io/gene_sets.py'),
                                         'freebird._io.gene_sets.read_probe_pairs': ( 'io/gene_sets.html#read_probe_pairs',
                                                                                      'freebird/_io/gene_sets.py')},
             'freebird._io.genotypes': { 'freebird._io.genotypes.chromosomes': ( 'io/genotypes.html#chromosomes',

@@ -196,7 +196,7 @@ def test_platform_tables(path):
     marked = f"^PLATFORM = GPL1\n#ID = probe\n!platform_table_begin\n{table}!platform_table_end\n"
     for text in (marked, f"#ID = probe\n#Gene Symbol = name\n{table}"):
         path.write_text(text)
-        assert as_probe_map(path) == {"1_at": ["A", "B"], "2_at": []}
+        assert fb.read_probe_map(path) == {"1_at": ["A", "B"], "2_at": []}
 
 
 PIECES = [*'\n\r\t,; "#!^-_.\0é', "NA", "1e999", "IID", "FID", "AB", "#1.2\n", "007", "1,5", "pos"]

@@ -22,8 +22,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 def kernel(function: Function) -> Function:
     """Compile a function on first use."""
     options = {"nogil": True, "fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
+    exported = function.__module__.startswith("freebird.")
     try:
-        return cast(Function, numba.njit(function, cache=True, **options))
+        return cast(Function, numba.njit(function, cache=exported, **options))
     except RuntimeError:
         return cast(Function, numba.njit(function, **options))
 
