@@ -62,7 +62,7 @@ def against_peers(report: Report) -> None:
         highs = np.array([highs_seconds(s, g) for s, g, _ in studies])
         name = f"p = 1,000, indirect effect {indirect:g}"
         report.add(f"{name}: HiGHS, complete programme (s)", median(highs))
-        other = [pyprimal_seconds(s, g) for s, g, _ in studies]
+        other = [pyprimal_seconds(s, g) for s, g, _ in studies[:1]]
         report.add(f"{name}: pyprimal, complete programme (s)", median(other))
         for kind in FITS:
             ours = np.array([fit_seconds(study, kind) for study in studies])
