@@ -242,3 +242,11 @@ def test_numbers_as_ids(study, path):
     study[1].reset_index(drop=True).to_csv(path)
     with pytest.warns(fb.FreebirdWarning, match="only by their numbers"):
         fb.read_table(path)
+
+
+def test_columns_in_another_order_or_left_empty(path):
+    path.write_text("symbol,probe\nA,1_at\n")
+    assert fb.read_probe_map(path) == {"1_at": ["A"]}
+    path.write_text("b,007,snp,\n0,2,rs1,\n")
+    genotypes = open_genotypes(path, path.with_name("spool"), CLEAN.index)
+    assert (list(genotypes.samples), genotypes.variants["variant"][0]) == (["b", "007"], "rs1")

@@ -61,11 +61,11 @@ SYMBOL_HEADINGS = ["genesymbol", "symbol", "genesymbols", "gene", "ilmngene", "g
 def read_probe_pairs(path: Path) -> list[tuple[str, str]]:
     grid = open_grid(path)
     headings = ["".join(filter(str.isalnum, name.lower())) for name in grid.header]
-    found = [headings.index(name, 1) for name in SYMBOL_HEADINGS if name in headings[1:]]
+    found = [headings.index(name) for name in SYMBOL_HEADINGS if name in headings]
     if not found and len(headings) > 2:
         raise InputError(f"{path} has no column of gene symbols. Head one 'Gene Symbol'.")
     column = found[0] if found else 1
-    pairs = [(cells[0].strip(), cells[column]) for _, cells in grid.rows]
+    pairs = [(cells[int(column == 0)].strip(), cells[column]) for _, cells in grid.rows]
     # A file of two columns may have no header. If it has one, that names no probe and is harmless.
     return pairs if found else [(grid.header[0], grid.header[1]), *pairs]
 

@@ -100,10 +100,10 @@ def file_genotypes(path: Path, spool: Path, samples: pd.Index | None) -> Genotyp
     if "counted" in lower:
         raise InputError(f"{path} is a PLINK .traw file. Use the .bed or .pgen that it came from.")
     notes = {ANNOTATIONS[name]: j for j, name in enumerate(lower) if name in ANNOTATIONS}
-    named = next((grid.header[lower.index(n)] for n in VARIANT_NAMES if notes and n in lower), None)
+    named = next((grid.header[lower.index(n)] for n in VARIANT_NAMES if n in lower), None)
     position, labels = id_columns(path, grid.header, named, [])
     labels += [2, 3, 4, 5] if grid.header[2:6] == PEDIGREE else []
-    header = {j: name for j, name in enumerate(grid.header) if j not in labels}
+    header = {j: name for j, name in enumerate(grid.header) if name and j not in labels}
     by_sample = not notes and (samples is None or not matches(list(header.values()), samples))
     columns = [j for j in header if lower[j] not in ANNOTATIONS]
     names: list[str] = []
