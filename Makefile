@@ -10,7 +10,7 @@ OLD := .venv/pandas2/.installed
 WITH_PANDAS2 := $(addprefix tests/test_,input.py tables.py cli.py mediate.py scan_sets.py \
 	scan_variants.py genotype_files.py datasets.py extensions.py)
 
-.PHONY: demo test lint docs lab bench export outputs reproduce analyses check-install lock
+.PHONY: demo test lint docs lab bench export outputs results reproduce analyses check-install lock
 
 demo: $(ENV)
 	$(BIN)/freebird demo --out demo-output
@@ -51,9 +51,16 @@ outputs: export
 	OMP_NUM_THREADS=1 $(BIN)/nbdev-test --save
 	$(BIN)/nbdev-clean
 
-# Compute the stored simulation results that are absent. Delete nbs/*/results to compute them all.
-reproduce: $(ENV)
+# Compute the stored simulation results that are absent.
+results: $(ENV)
 	FREEBIRD_REPRODUCE=1 $(BIN)/nbdev-test --n-workers 0 --cell-timeout 0
+
+# Compute them all again. The stamp lets an interrupted run keep what it has finished.
+reproduce: $(ENV)
+	test -e .venv/reproducing || touch .venv/reproducing
+	find nbs -name '*.parquet' ! -path 'nbs/analyses/*' ! -newer .venv/reproducing -delete
+	$(MAKE) results
+	rm .venv/reproducing
 
 # The analyses need downloads and some minutes, so `make outputs` leaves them alone.
 analyses: $(ENV)

@@ -221,6 +221,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                       'freebird/_scans/executors.py'),
                                            'freebird._scans.executors.adopt': ( 'scans/executors.html#adopt',
                                                                                 'freebird/_scans/executors.py'),
+                                           'freebird._scans.executors.follow_parent': ( 'scans/executors.html#follow_parent',
+                                                                                        'freebird/_scans/executors.py'),
                                            'freebird._scans.executors.on_executor': ( 'scans/executors.html#on_executor',
                                                                                       'freebird/_scans/executors.py'),
                                            'freebird._scans.executors.on_processes': ( 'scans/executors.html#on_processes',

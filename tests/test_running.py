@@ -15,6 +15,7 @@ from pathlib import Path
 import distributed
 import numpy as np
 import pandas as pd
+import psutil
 import pyarrow.parquet as pq
 import pytest
 from pandas.testing import assert_frame_equal
@@ -161,10 +162,13 @@ def wait_for_blocks(process, folder):
 
 def test_resume_after_a_kill(command, tmp_path):
     words, expected = command
-    process = subprocess.Popen([*words, "--jobs=2"], start_new_session=True)
+    process = subprocess.Popen([*words, "--jobs=2"])
     wait_for_blocks(process, tmp_path)
-    os.killpg(process.pid, signal.SIGKILL)
+    workers = psutil.Process(process.pid).children()
+    process.kill()
     assert process.wait() == -signal.SIGKILL
+    assert len(workers) >= 2
+    assert psutil.wait_procs(workers, timeout=60)[1] == []
     second = subprocess.run([*words, "--jobs=1", "--progress"], capture_output=True, check=True)
     assert b" 0/2000" not in second.stderr
     assert b"2000/2000" in second.stderr

@@ -25,10 +25,10 @@ def stored(
     path, job = Path("results", f"{name}.parquet"), SimulationJob(replicate, expand(settings), 0)
     if not path.exists():
         if not os.environ.get("FREEBIRD_REPRODUCE"):
-            raise FileNotFoundError(f"{path} is absent. Run `make reproduce`.")
+            raise FileNotFoundError(f"{path} is absent. Run `make results`.")
         path.parent.mkdir(exist_ok=True)
         run_study(replicate, settings, replicates, out=path, progress=False)
-    table, stale = pd.read_parquet(path), f"{path} is stale. Delete it and run `make reproduce`."
+    table, stale = pd.read_parquet(path), f"{path} is stale. Delete it and run `make results`."
 
     expected = pd.DataFrame(job.settings * replicates)
     if not np.array_equal(table.reindex(columns=expected.columns).map(str), expected.map(str)):
