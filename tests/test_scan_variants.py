@@ -126,3 +126,11 @@ def test_the_screen_follows_robust_errors():
         fb.scan_variants(group, g, y, se="robust", screen=t)["p_value"][0] for t in (0.01, None)
     )
     assert screened == exact < 0.001
+
+
+def test_a_folder_named_like_the_spool_keeps_its_files(study, calls, tmp_path):
+    own = tmp_path / "a.csv.spool" / "notes.txt"
+    own.parent.mkdir()
+    own.write_text("mine")
+    fb.scan_variants(calls[["rs0"]], *study[1:], out=tmp_path / "a.csv")
+    assert own.read_text() == "mine"

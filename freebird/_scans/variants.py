@@ -7,11 +7,10 @@ __all__ = ['match', 'with_ancestry', 'spool_path', 'genotype_contents', 'scan_ro
 
 # %% ../../nbs/scans/07_variants.ipynb #ae749828
 import os
-import shutil
 import tempfile
 from collections.abc import Iterator
 from concurrent.futures import Executor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, replace
 from itertools import chain
 from pathlib import Path
@@ -29,7 +28,7 @@ from .calls import Filter
 from .checkpoints import Checkpoint, fill, start_checkpoint
 from .executors import Workers
 from .permutations import PermutationJob, adjusted
-from .rows import result_table, study_notes
+from .rows import Status, result_table, study_notes
 from .variant_job import VariantJob
 from .._solvers.gram import Floats, Indices
 from .._study.cleaning import Cleaned, clean
@@ -38,13 +37,15 @@ from .._study.study import prepare, refuse_few_samples
 from ..errors import InputError, _check_count, _check_range
 
 # %% ../../nbs/scans/07_variants.ipynb #76bc2659
-def match(genotypes: Genotypes, *inputs: Any) -> tuple[Cleaned, Indices]:
+def match(
+    genotypes: Genotypes, mediators: Any, outcome: Any, covariates: Any, missing: str
+) -> tuple[Cleaned, Indices]:
     """The cleaned study, without an exposure, and its samples' rows in the genotypes."""
     rows: Any = np.arange(genotypes.n_samples)
     if genotypes.samples is not None:
         rows = pd.DataFrame({"row": rows}, index=genotypes.samples)
         rows.attrs["freebird_source"] = str(genotypes.files[0]) if genotypes.files else ""
-    data = clean(rows, *inputs, exposure_role="genotypes")
+    data = clean(rows, mediators, outcome, covariates, missing, exposure_role="genotypes")
     none = data.exposure.keep(np.array([False]))
     return replace(data, exposure=none), data.exposure.values[0].astype(np.intp)
 
@@ -76,7 +77,9 @@ def spool_path(out: Any) -> Iterator[Path]:
     try:
         yield folder / "dosages"
     finally:
-        shutil.rmtree(folder, ignore_errors=True)
+        (folder / "dosages").unlink(missing_ok=True)
+        with suppress(OSError):  # Anything else in there is the user's.
+            folder.rmdir()
 
 
 def genotype_contents(genotypes: Genotypes) -> Iterator[Any]:
@@ -87,23 +90,44 @@ def genotype_contents(genotypes: Genotypes) -> Iterator[Any]:
 
 # %% ../../nbs/scans/07_variants.ipynb #54f417c9
 def scan_rows(
-    job: VariantJob, source: Genotypes, index: Indices, size: int | None, *running: Any
+    job: VariantJob,
+    source: Genotypes,
+    index: Indices,
+    size: int | None,
+    workers: Workers,
+    checkpoint: Checkpoint | None,
 ) -> Floats:
-    """`running` are the workers and the checkpoint. By default a block has some 40 exact fits."""
+    """Each variant's row. By default a block has some 40 exact fits."""
     exact_share = 1 if job.threshold is None else max(job.threshold, 0.01)
     size = size or min(block_variants(source.n_samples), int(40 / exact_share))
     return fill(
-        "variants", job, lambda some: source.loader(index[some]), (len(index), 6), size, *running
+        "variants",
+        job,
+        lambda some: source.loader(index[some]),
+        (len(index), 6),
+        size,
+        workers,
+        checkpoint,
     )
 
 
 def shuffled_maxima(
-    job: PermutationJob, source: Genotypes, index: Indices, *running: Any
+    job: PermutationJob,
+    source: Genotypes,
+    index: Indices,
+    workers: Workers,
+    checkpoint: Checkpoint | None,
 ) -> Floats:
     blocks = np.array_split(index, len(index) // block_variants(source.n_samples) + 1)
     shape = len(blocks), job.permutations
     maxima = fill(
-        "permutations", job, lambda some: source.loader(blocks[some[0]]), shape, 1, *running
+        "permutations",
+        job,
+        lambda some: source.loader(blocks[some[0]]),
+        shape,
+        1,
+        workers,
+        checkpoint,
     )
     return np.asarray(maxima.max(axis=0))
 
@@ -205,7 +229,8 @@ def scan_variants(
         job = VariantJob(study, keep, options, screen if complete else None)
         rows = scan_rows(job, source, index, block_size, workers, checkpoint)
         if permutations:
-            shuffles = PermutationJob(job, permutations, seed, max(1, int((rows[:, 0] == 0).sum())))
+            tested = max(1, int(np.sum(rows[:, 0] == Status.OK)))
+            shuffles = PermutationJob(job, permutations, seed, tested)
             maxima = shuffled_maxima(shuffles, source, index, workers, checkpoint)
 
     table = result_table(source.variants.iloc[index].assign(freq=rows[:, 4]), rows, level)
