@@ -8,20 +8,20 @@ __all__ = ['mediate', 'Fit', 'JointTest', 'Diagnostics', 'Sensitivity', 'scan_se
            'plot_forest', 'read_table', 'read_phenotypes', 'read_probe_map', 'read_results', 'hilma', 'ptehd',
            'InputError', 'FreebirdWarning']
 
-# %% ../nbs/package.ipynb #0c7428e8
+# %% ../nbs/package.ipynb #ada2b7b0
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 if _TYPE_CHECKING:
+    from freebird._api.mediate import mediate
     from freebird._diagnostics import Diagnostics
     from freebird._io.gene_sets import read_probe_map
     from freebird._io.readers import read_phenotypes, read_table
     from freebird._io.results import read_results
-    from freebird._mediate import mediate
+    from freebird._results.sensitivity import Sensitivity
     from freebird._scans.plots import plot_forest, plot_manhattan, plot_qq
     from freebird._scans.sets import scan_sets
     from freebird._scans.variants import scan_variants
-    from freebird._sensitivity import Sensitivity
     from freebird.compat import hilma, ptehd
     from freebird.errors import FreebirdWarning, InputError
     from freebird.results import Fit, JointTest
@@ -49,13 +49,13 @@ _all_ = [
     "FreebirdWarning",
 ]
 
-# %% ../nbs/package.ipynb #c8104ce3
+# %% ../nbs/package.ipynb #98be2e65
 _HOMES = {
-    "mediate": "_mediate",
+    "mediate": "_api.mediate",
     "Fit": "results",
     "JointTest": "results",
     "Diagnostics": "_diagnostics",
-    "Sensitivity": "_sensitivity",
+    "Sensitivity": "_results.sensitivity",
     "scan_sets": "_scans.sets",
     "scan_variants": "_scans.variants",
     "plot_manhattan": "_scans.plots",

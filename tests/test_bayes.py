@@ -53,7 +53,7 @@ def test_a_scan_equals_mediate_whatever_the_jobs(study):
 
 
 def test_another_seed_does_not_resume_old_blocks(study, tmp_path, monkeypatch):
-    monkeypatch.setattr("freebird._scans.checkpoints.Checkpoint.finish", lambda *_: None)
+    monkeypatch.setattr("freebird._running.checkpoints.Checkpoint.finish", lambda *_: None)
     options = {"sets": {"a": ["g0", "g1"]}, "method": "bayes", "out": tmp_path / "a.csv"}
     fb.scan_sets(*study, **options)
     with pytest.warns(fb.FreebirdWarning, match="other inputs or options"):
@@ -157,7 +157,7 @@ def test_disagreement_gets_a_sentence(run, tmp_path):
 
 
 def test_a_long_fit_shows_progress(study, monkeypatch, capsys):
-    monkeypatch.setattr("freebird._mediate.LONG_SAMPLING", 10)
+    monkeypatch.setattr("freebird._api.mediate.LONG_SAMPLING", 10)
     indirect(*study)
     assert "sampling" in capsys.readouterr().err
 

@@ -97,7 +97,7 @@ def test_under_ulimit(words, study, megabytes):
 
 
 def test_memory_that_runs_out_later(study, monkeypatch):
-    monkeypatch.setattr("freebird._mediate.prepare", lambda *_: bytes(10**15))
+    monkeypatch.setattr("freebird._api.mediate.prepare", lambda *_: bytes(10**15))
     with pytest.raises(fb.InputError, match="not enough memory"):
         fb.mediate(*study)
     monkeypatch.setattr(_limits, "container_limit", lambda: 0)

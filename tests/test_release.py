@@ -11,7 +11,7 @@ from pandas.testing import assert_frame_equal
 from release import record
 
 import freebird as fb
-from freebird._scans.checkpoints import Checkpoint
+from freebird._running.checkpoints import Checkpoint
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("release/*/fits.json"))
 # A variant's p-values follow from its estimate and the tail's correction, which 40acaa9 lacked.

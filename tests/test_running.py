@@ -21,7 +21,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import freebird as fb
-from freebird._scans import checkpoints
+from freebird._running import checkpoints
 from freebird._scans.variant_job import VariantJob
 
 

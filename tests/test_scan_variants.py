@@ -5,9 +5,9 @@ from scipy.linalg import subspace_angles
 
 import freebird as fb
 from freebird._io.genotypes import open_genotypes
+from freebird._running.executors import Workers
 from freebird._scans.ancestry import principal_components
 from freebird._scans.calls import Filter
-from freebird._scans.executors import Workers
 from freebird._simulation.cohort import correlated_mediators
 
 

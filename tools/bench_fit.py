@@ -24,10 +24,10 @@ from timing import (
 )
 
 import freebird as fb
-from freebird._demo import write_study
+from freebird._api.demo import write_study
+from freebird._arrays import Floats
 from freebird._simulation.designs import paper_design
 from freebird._simulation.outcomes import censored_times, diagnoses
-from freebird._solvers.gram import Floats
 
 N, SEEDS = 300, range(3)
 FITS: dict[str, dict[str, Any]] = {

@@ -14,7 +14,7 @@ from statistics import median
 import numpy as np
 from scipy.optimize import linprog
 
-from freebird._solvers.gram import Floats
+from freebird._arrays import Floats
 
 RESULTS = Path(__file__).resolve().parent.parent / "nbs" / "guide" / "benchmarks"
 ONE_THREAD = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}

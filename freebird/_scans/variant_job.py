@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['VariantJob']
 
-# %% ../../nbs/scans/06_variant_job.ipynb #72f32cac
+# %% ../../nbs/scans/06_variant_job.ipynb #b763d650
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from .._arrays import Floats
 from .._estimators.model import Sample
 from .._estimators.options import Options
 from .._estimators.zhou import outcome_lasso
@@ -20,7 +21,6 @@ from .._io.plink import Loader
 from .calls import Filter, ols_p_values
 from .rows import Status, exact_row
 from .screen import Screen
-from .._solvers.gram import Floats
 from .._solvers.scaled_lasso import LassoFit
 from .._study.study import Study, project_and_scale, span
 

@@ -7,7 +7,7 @@ drug response, with one pathway and one variant planted in it."""
 __all__ = ['DRIVER', 'VARIANT', 'PATHWAY', 'TRUTH', 'correlated_mediators', 'draw_genotypes', 'Cohort', 'draw_cohort',
            'draw_sets', 'write_plink']
 
-# %% ../../nbs/simulation/01_cohort.ipynb #2c82c3dd
+# %% ../../nbs/simulation/01_cohort.ipynb #7249fdb1
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from .._solvers.gram import Floats, Indices
+from .._arrays import Floats, Indices
 
 # %% ../../nbs/simulation/01_cohort.ipynb #d4ad43c5
 def correlated_mediators(n: int, p: int, rng: np.random.Generator) -> Floats:

@@ -6,13 +6,13 @@ paper's simulations."""
 # %% auto #0
 __all__ = ['network_correlation', 'Design', 'paper_design', 'harder_design']
 
-# %% ../../nbs/simulation/00_designs.ipynb #13072263
+# %% ../../nbs/simulation/00_designs.ipynb #9ca1924f
 from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
 
-from .._solvers.gram import Floats
+from .._arrays import Floats
 from ..errors import _check_count, _check_range
 
 # %% ../../nbs/simulation/00_designs.ipynb #472efa54

@@ -7,7 +7,7 @@ them."""
 __all__ = ['Data', 'SIGNED', 'POSITIVE', 'OURS', 'PLAIN', 'ALL', 'STUDIES', 'draw', 'replicate', 'selection', 'with_truth',
            'accuracy', 'paper_study']
 
-# %% ../../nbs/simulation/08_paper_studies.ipynb #2d62c5f9
+# %% ../../nbs/simulation/08_paper_studies.ipynb #48cab317
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
@@ -17,14 +17,14 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import block_diag
 
+from .._api.mediate import mediate
+from .._arrays import Floats
 from .._estimators.zhou import Weights, debias, outcome_lasso, targets
-from .._mediate import mediate
 from . import rivals
 from .designs import Design, paper_design
 from .stored import stored
 from .summaries import reported, scored
 from .._solvers.constrained_l1 import constrained_l1
-from .._solvers.gram import Floats
 from .._solvers.scaled_lasso import lasso
 
 # %% ../../nbs/simulation/08_paper_studies.ipynb #36578867

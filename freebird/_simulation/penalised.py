@@ -6,10 +6,10 @@ serves all three, quickly enough to bootstrap thousands of simulated studies."""
 # %% auto #0
 __all__ = ['LASSO', 'MCP', 'SCAD', 'threshold', 'descend', 'path']
 
-# %% ../../nbs/simulation/02_penalised.ipynb #53c6483d
+# %% ../../nbs/simulation/02_penalised.ipynb #836649b8
 import numpy as np
 
-from .._solvers.gram import Floats
+from .._arrays import Floats
 from .._solvers.kernels import kernel
 
 # %% ../../nbs/simulation/02_penalised.ipynb #5679f097

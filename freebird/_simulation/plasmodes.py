@@ -6,14 +6,14 @@ thought of. These designs take their correlation from real data, or their recipe
 # %% auto #0
 __all__ = ['EFFECTS', 'Plasmode', 'draw_shifts', 'plasmode', 'YuKelley']
 
-# %% ../../nbs/simulation/04_plasmodes.ipynb #6545892f
+# %% ../../nbs/simulation/04_plasmodes.ipynb #a8dfe34b
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .._solvers.gram import Floats
-from .._study.containers import as_input
+from .._arrays import Floats
+from .._io.containers import as_input
 from .._study.encoding import numbers
 from ..errors import InputError, _check_choice, _check_count
 

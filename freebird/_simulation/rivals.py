@@ -8,17 +8,18 @@ exposure, and returns the indirect effect's `estimate`, `ci_low`, `ci_high` (at 
 __all__ = ['Answer', 'adjusted', 'answer', 'least_squares', 'levels_for', 'naive', 'select', 'classical_effect', 'guo', 'hima',
            'zhang', 'zhang_star']
 
-# %% ../../nbs/simulation/03_rivals.ipynb #315ce265
+# %% ../../nbs/simulation/03_rivals.ipynb #d8951568
 from typing import Any
 
 import numpy as np
 from scipy import special
 
+from .._arrays import Floats, Indices
 from .._estimators.model import Sample
 from .._estimators.paths import exposure_paths
-from .._inference import wald_columns
+from .._results.inference import wald_columns
 from .penalised import LASSO, MCP, SCAD, path
-from .._solvers.gram import Floats, Indices, largest, residualised
+from .._solvers.gram import largest, residualised
 from .._study.cleaning import clean
 from .._study.study import prepare
 from ..errors import InputError

@@ -6,7 +6,7 @@ time."""
 # %% auto #0
 __all__ = ['Replicate', 'Settings', 'expand', 'SimulationJob', 'identity', 'run_study']
 
-# %% ../../nbs/simulation/05_runner.ipynb #74d07695
+# %% ../../nbs/simulation/05_runner.ipynb #d6b0fa8c
 import inspect
 import os
 from collections.abc import Callable, Mapping, Sequence
@@ -19,10 +19,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._arrays import Floats, Indices
 from .._io.output import claimed
-from .._scans.checkpoints import fill, start_checkpoint
-from .._scans.executors import Workers, run_task
-from .._solvers.gram import Floats, Indices
+from .._running.checkpoints import run_blocks, start_checkpoint
+from .._running.executors import Workers, run_task
 from ..errors import InputError, _check_count, _listing
 
 # %% ../../nbs/simulation/05_runner.ipynb #3acef3f9
@@ -57,7 +57,7 @@ class SimulationJob:
             raise InputError(f"Every replicate must return the same names: {_listing(self.names)}.")
         return np.array([[result[name] for name in self.names] for result in results], dtype=float)
 
-# %% ../../nbs/simulation/05_runner.ipynb #4576bc9a
+# %% ../../nbs/simulation/05_runner.ipynb #3bf00fba
 def identity(job: SimulationJob, first: Mapping[str, float]) -> dict[str, Any]:
     source = ""
     with suppress(OSError, TypeError):
@@ -117,7 +117,7 @@ def run_study(
     size = min(50, 1 + total // 200)
     with claimed(out) as path:
         checkpoint = start_checkpoint(path, record, [])
-        table[list(first)] = fill(
+        table[list(first)] = run_blocks(
             "runs", job, np.array, (total, len(first)), size, workers, checkpoint
         )
         if checkpoint:

@@ -6,7 +6,7 @@ results without letting them go stale?"""
 # %% auto #0
 __all__ = ['stored']
 
-# %% ../../nbs/simulation/06_stored.ipynb #eae019c6
+# %% ../../nbs/simulation/06_stored.ipynb #99fb177f
 import os
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._scans.executors import run_task
+from .._running.executors import run_task
 from .runner import Replicate, Settings, SimulationJob, expand, run_study
 
 # %% ../../nbs/simulation/06_stored.ipynb #9ca8d57c

@@ -5,14 +5,14 @@
 # %% auto #0
 __all__ = ['REPORTED', 'STYLES', 'NOMINAL', 'reported', 'scored', 'curves']
 
-# %% ../../nbs/simulation/07_summaries.ipynb #47b6df09
+# %% ../../nbs/simulation/07_summaries.ipynb #042ddb8a
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from .._plots import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION
+from .._results.figures import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION
 from ..results import Fit
 
 # %% ../../nbs/simulation/07_summaries.ipynb #30c74918

@@ -6,10 +6,10 @@ stuck. How precise is the average, and how would we know that it is wrong?"""
 # %% auto #0
 __all__ = ['halves', 'within_and_pooled', 'r_hat', 'error_from_correlations', 'error_from_means', 'monte_carlo_error']
 
-# %% ../../nbs/solvers/07_convergence.ipynb #c002cf94
+# %% ../../nbs/solvers/07_convergence.ipynb #87829a77
 import numpy as np
 
-from .gram import Floats
+from .._arrays import Floats
 
 # %% ../../nbs/solvers/07_convergence.ipynb #b9f71444
 def halves(draws: Floats) -> Floats:

@@ -6,14 +6,15 @@ $\lVert\Sigma w - d\rVert_\infty \le \tau$. What is the smallest $\tau$ for whic
 # %% auto #0
 __all__ = ['newton_solver', 'newton_step', 'advance', 'improve', 'smallest_tau']
 
-# %% ../../nbs/solvers/04_feasibility.ipynb #4ef9b782
+# %% ../../nbs/solvers/04_feasibility.ipynb #d7cf2850
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
-from .gram import COLLINEAR, Floats, Gram
+from .._arrays import Floats
+from .gram import COLLINEAR, Gram
 from .kernels import tick
 
 # %% ../../nbs/solvers/04_feasibility.ipynb #e2ac7a24

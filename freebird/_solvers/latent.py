@@ -7,13 +7,13 @@
 __all__ = ['CUT', 'normal_above', 'normal_cdf', 'inverse_gaussian_below_cut', 'polya_gamma', 'Latent', 'Hidden', 'draw_hidden',
            'dot', 'draw_fixed', 'run_latent_sweeps', 'LatentChains']
 
-# %% ../../nbs/solvers/10_latent.ipynb #5adad348
+# %% ../../nbs/solvers/10_latent.ipynb #f9afca64
 from math import erfc
 from typing import NamedTuple
 
 import numpy as np
 
-from .gram import Floats
+from .._arrays import Floats
 from .kernels import kernel
 from freebird._solvers.sampler import (
     PRIOR_SQUARED_RESIDUAL,

@@ -6,12 +6,13 @@ programme, and how can anyone tell that an answer is right?"""
 # %% auto #0
 __all__ = ['Sparse', 'Solution', 'Audit', 'allowance', 'audit']
 
-# %% ../../nbs/solvers/03_programme.ipynb #faa249c0
+# %% ../../nbs/solvers/03_programme.ipynb #3c84628b
 from dataclasses import dataclass
 
 import numpy as np
 
-from .gram import Floats, Gram, Indices
+from .._arrays import Floats, Indices
+from .gram import Gram
 
 # %% ../../nbs/solvers/03_programme.ipynb #156bcdf8
 @dataclass(frozen=True, eq=False)

@@ -7,13 +7,13 @@ that we saw? For an answer of one in a billion, shuffling would take too long.""
 __all__ = ['BINS', 'objective', 'newton_step', 'minimise', 'tail_terms', 'log_tail_from', 'binned', 'all_terms',
            'log_permutation_p']
 
-# %% ../../nbs/solvers/09_saddlepoint.ipynb #e0e67609
+# %% ../../nbs/solvers/09_saddlepoint.ipynb #ac97e33f
 from math import lgamma
 
 import numpy as np
 from scipy import special
 
-from .gram import Floats
+from .._arrays import Floats
 from .kernels import kernel
 
 # %% ../../nbs/solvers/09_saddlepoint.ipynb #36609c22

@@ -9,15 +9,15 @@ __all__ = ['PRIOR_SQUARED_RESIDUAL', 'LARGEST_EXPONENT', 'CHAINS', 'FULL_SWEEPS'
            'State', 'Totals', 'slab_exponent', 'update_coefficients', 'draw_ratios', 'tally', 'run_sweeps', 'Chains',
            'warm_up', 'Convergence', 'assess', 'converge']
 
-# %% ../../nbs/solvers/08_sampler.ipynb #4e76d1c1
+# %% ../../nbs/solvers/08_sampler.ipynb #6902ebe4
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from .._arrays import Floats, Indices
 from .convergence import monte_carlo_error, r_hat
-from .gram import Floats, Indices
 from .kernels import kernel, tick
 
 # %% ../../nbs/solvers/08_sampler.ipynb #b5e3af48

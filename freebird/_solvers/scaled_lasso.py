@@ -5,16 +5,17 @@ of Sun and Zhang (2012) estimates both at once, with no cross-validation."""
 
 # %% auto #0
 __all__ = ['LEAST_NOISE', 'TOLERANCE', 'MOST_COVARIANCE_SWEEPS', 'LEAST_SHARE_LEFT', 'quantile_penalty', 'sweep', 'noise_level',
-           'descend', 'jump', 'LassoFit', 'solve_lasso', 'scaled_lasso', 'lasso', 'descend_on_covariances']
+           'descend', 'active_set_step', 'LassoFit', 'solve_lasso', 'scaled_lasso', 'lasso', 'descend_on_covariances']
 
-# %% ../../nbs/solvers/02_scaled_lasso.ipynb #931761ce
+# %% ../../nbs/solvers/02_scaled_lasso.ipynb #47ad6572
 from dataclasses import dataclass
 from functools import cache
 from statistics import NormalDist
 
 import numpy as np
 
-from .gram import Floats, Gram, Indices, largest
+from .._arrays import Floats, Indices
+from .gram import Gram, largest
 from .kernels import kernel
 
 # %% ../../nbs/solvers/02_scaled_lasso.ipynb #4b75d03d
@@ -84,8 +85,8 @@ def descend(
             return True
     return False
 
-# %% ../../nbs/solvers/02_scaled_lasso.ipynb #714c4e7a
-def jump(gram: Gram, penalty: Floats, coef: Floats, residual: Floats) -> None:
+# %% ../../nbs/solvers/02_scaled_lasso.ipynb #a7df5572
+def active_set_step(gram: Gram, penalty: Floats, coef: Floats, residual: Floats) -> None:
     """Move `coef` and `residual`, in place, to the lasso's minimum for the present signs."""
     while (active := np.flatnonzero(coef)).size:
         slope = gram.covariance(residual)[active] - penalty[active] * np.sign(coef[active])
@@ -110,7 +111,7 @@ class LassoFit:
     def selected(self) -> Indices:
         return np.flatnonzero(self.coef)
 
-# %% ../../nbs/solvers/02_scaled_lasso.ipynb #0b26de2e
+# %% ../../nbs/solvers/02_scaled_lasso.ipynb #f0d56726
 def solve_lasso(gram: Gram, outcome: Floats, rates: Floats, scaled: bool) -> LassoFit:
     """The lasso whose penalties are `rates`, times the noise level if `scaled`."""
     n, unit = gram.n, float(np.sqrt(outcome @ outcome / gram.n)) or 1.0
@@ -125,7 +126,9 @@ def solve_lasso(gram: Gram, outcome: Floats, rates: Floats, scaled: bool) -> Las
         columns, part = gram.take(work), coef[work]
         squares = np.einsum("ji,ji->j", columns, columns)
         if not descend(columns, squares, rates[work], part, residual, n, scaled):
-            jump(Gram(columns, n), noise_level(residual, n, scaled) * rates[work], part, residual)
+            active_set_step(
+                Gram(columns, n), noise_level(residual, n, scaled) * rates[work], part, residual
+            )
         coef[work] = part
     raise ArithmeticError("The lasso did not converge.")
 

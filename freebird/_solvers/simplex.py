@@ -6,14 +6,14 @@ are. How do we walk from vertex to vertex while holding only a matrix of that si
 # %% auto #0
 __all__ = ['HAIR', 'Side', 'new_side', 'subtract_rows', 'subtract_rows_twice', 'add', 'multiply', 'settle', 'follow_edge', 'peak',
            'worst_fault', 'edge_lengths', 'room_left', 'first_block', 'update_inverse', 'delete', 'update_lengths',
-           'pivot', 'drop_pinned', 'pivots', 'drift', 'refresh', 'mend']
+           'pivot', 'drop_pinned', 'pivots', 'drift', 'refresh', 'restore_feasibility']
 
-# %% ../../nbs/solvers/05_simplex.ipynb #5590fc36
+# %% ../../nbs/solvers/05_simplex.ipynb #e8edb223
 from typing import NamedTuple
 
 import numpy as np
 
-from .gram import Floats, Indices
+from .._arrays import Floats, Indices
 from .kernels import kernel, tick
 
 # %% ../../nbs/solvers/05_simplex.ipynb #0a5aaea3
@@ -320,7 +320,7 @@ def pivots(
         k = size
     return k, 200
 
-# %% ../../nbs/solvers/05_simplex.ipynb #ea2648f1
+# %% ../../nbs/solvers/05_simplex.ipynb #fa0c3349
 @kernel
 def drift(sigma: Floats, side: Side, other: Side, inverse: Floats) -> float:
     """How far `inverse` is from undoing its matrix, on the vector of signs."""
@@ -347,7 +347,9 @@ def refresh(
     return inverse
 
 
-def mend(sigma: Floats, side: Side, other: Side, k: int, fresh: Floats) -> tuple[int, Floats]:
+def restore_feasibility(
+    sigma: Floats, side: Side, other: Side, k: int, fresh: Floats
+) -> tuple[int, Floats]:
     """Make `side` feasible and keep `other` so. Takes and returns a size and a sound inverse."""
     m, room = len(sigma), len(side.sign)
     inverse, lengths = np.empty((room, room)), None
