@@ -6,7 +6,7 @@ the plot are views of that table."""
 # %% auto #0
 __all__ = ['JointTest', 'Fit']
 
-# %% ../nbs/results/07_fit.ipynb #552cd61b
+# %% ../nbs/results/07_fit.ipynb #045358f9
 from dataclasses import dataclass, fields
 from functools import cached_property
 from html import escape
@@ -18,7 +18,7 @@ import pandas as pd
 from ._arrays import Floats
 from ._diagnostics import Diagnostics, notes
 from ._estimators.balanced import Inseparable
-from ._estimators.bayes import bayes
+from ._estimators.options import Options, estimate
 from ._estimators.proportion import fieller
 from ._io.output import FORMAT_VERSION
 from ._results.inference import log_chi2_tail, wald_columns, wald_statistic
@@ -68,7 +68,7 @@ class JointTest(NamedTuple):
     p_value: float
     neg_log10_p: float
 
-# %% ../nbs/results/07_fit.ipynb #ae30bfa4
+# %% ../nbs/results/07_fit.ipynb #47c027f8
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit:
     """The result of `mediate`, which is the way to make one. It is immutable and can be pickled.
@@ -173,8 +173,8 @@ class Fit:
     def joint_test(self, effect: str = "indirect") -> JointTest:
         """Test that `effect` is zero for every exposure, as for all levels of a treatment."""
         covariance, table = self.vcov(effect).to_numpy(), self.tidy()
-        estimate = table.loc[table["effect"] == effect, "estimate"].to_numpy()
-        statistic, df = wald_statistic(estimate, covariance)
+        estimates = table.loc[table["effect"] == effect, "estimate"].to_numpy()
+        statistic, df = wald_statistic(estimates, covariance)
         log_p = log_chi2_tail(statistic, df)
         return JointTest(statistic, df, float(np.exp(log_p)), float(abs(log_p) / np.log(10)))
 
@@ -311,8 +311,10 @@ class Fit:
     def _second_opinion(self) -> pd.DataFrame | str:
         """The Bayesian estimator's rows, without the total, or the reason why there are none."""
         sample = self._study.sample(self.complete)
+        se = "robust" if self._robust else "classical"
+        options = Options(complete=self.complete, method="bayes", se=se, seed=self._seed)
         try:
-            other = bayes(sample, "robust" if self._robust else "classical", self._seed)
+            other = estimate(sample, options)
         except Inseparable as error:
             return str(error)
         if other.convergence and not other.convergence.reached:

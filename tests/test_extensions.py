@@ -13,7 +13,7 @@ from test_mediate import simulate
 from test_solvers import highs
 
 import freebird as fb
-from freebird import _mediate
+from freebird._api import mediate as _mediate
 from freebird._solvers.scaled_lasso import quantile_penalty
 
 

@@ -80,14 +80,14 @@ def build_fit(study: Study, sample: Sample, estimate: Estimate, options: Options
         family=options.family,
     )
 
-# %% ../../nbs/api/00_mediate.ipynb #2b85aeab
-LONG_FIT, LONG_SAMPLING = 4e9, 2e7
+# %% ../../nbs/api/00_mediate.ipynb #e53d2e95
+LONG_FIT, LONG_SAMPLING = 4e10, 2e7
 
 
 @contextmanager
 def progress_if_long(sample: Sample, options: Options) -> Iterator[None]:
     n, p = sample.mediators.n, sample.p
-    work = len(sample.exposure) * min(n, p) ** 2 * (min(n, p) if sample.complete else max(4 * n, p))
+    work = len(sample.exposure) * min(n, p) ** 2 * (p + 4 * min(n, p))
     long = {"zhou": work >= LONG_FIT, "bayes": min(n, 2 * p) * p >= LONG_SAMPLING}
     if not long.get(str(options.method)):
         yield

@@ -27,7 +27,7 @@ def balanced_weights(sample: Sample, tau: float | None) -> Weights:
     u = np.array([sample.mediators.combine(fit.selected, fit.coef[fit.selected]) for fit in fits])
     return Weights(u, sum(len(fit.selected) for fit in fits), tau, tau, 0.0)
 
-# %% ../../nbs/method/09_balanced.ipynb #ab9a31ae
+# %% ../../nbs/method/09_balanced.ipynb #597decde
 class Inseparable(InputError):
     """The exposure is a combination of mediators."""
 
@@ -37,7 +37,7 @@ def strongest(strength: Floats, n: int) -> Indices:
 
 
 def refuse_inseparable(z: Floats, s: Floats) -> None:
-    if np.linalg.svd(z @ s.T, compute_uv=False)[-1] < 100 * COLLINEAR * s.shape[1]:
+    if np.linalg.svd(z @ s.T, compute_uv=False)[-1] < 100 * COLLINEAR * np.sum(s[0] ** 2):
         raise Inseparable(
             "The mediators determine the exposure exactly, so its direct and indirect effects "
             "cannot be told apart. Remove the mediators that repeat it."

@@ -6,7 +6,9 @@ are the standard errors made to know that?"""
 # %% auto #0
 __all__ = ['LEAST_LEFT', 'left_out_by_cluster', 'cluster_sums', 'clustered', 'covariance_of']
 
-# %% ../../nbs/method/11_clusters.ipynb #1efe21ee
+# %% ../../nbs/method/11_clusters.ipynb #52c54b0b
+from dataclasses import replace
+
 import numpy as np
 
 from .._arrays import Floats
@@ -40,7 +42,7 @@ def left_out_by_cluster(residual: Floats, variables: Floats, clusters: Clusters)
         restored[members] += np.einsum("gik,gk->gi", vectors, along * growth)
     return restored
 
-# %% ../../nbs/method/11_clusters.ipynb #6aa36cb7
+# %% ../../nbs/method/11_clusters.ipynb #1d0f6447
 def cluster_sums(parts: Floats, clusters: Clusters) -> Floats:
     return np.array([np.bincount(clusters.codes, row) for row in parts])
 
@@ -59,6 +61,10 @@ def clustered(sample: Sample, influence: Floats, noise: Noise, clusters: Cluster
 
 def covariance_of(sample: Sample, influence: Floats, noise: Noise, se: str) -> Floats:
     """The covariance of the effects. Errors by cluster are robust ones too."""
+    if sample.compression and (se != "classical" or sample.clusters):
+        vectors = sample.compression.expand(np.vstack([noise.residual, noise.mediated, influence]))
+        noise = replace(noise, residual=vectors[0], mediated=vectors[1])
+        sample, influence = sample.compression.whole, vectors[2:]
     if sample.clusters is not None:
         return clustered(sample, influence, noise, sample.clusters)
     return COVARIANCES[se](sample, influence, noise)

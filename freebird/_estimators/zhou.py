@@ -59,10 +59,14 @@ def choose_tau(sample: Sample, tau: float | None, smallest: float) -> float:
     refuse_infeasible(tau, smallest, "Give a larger one, or none to have it chosen.")
     return tau
 
-# %% ../../nbs/method/03_estimator.ipynb #769676b2
-def mirrored(solution: Solution) -> Solution:
-    parts = solution.weights, solution.multipliers
-    return Solution(*(replace(part, value=-part.value, sign=-part.sign) for part in parts))
+# %% ../../nbs/method/03_estimator.ipynb #dcef6180
+def mirrored(solution: Solution, exposure: int) -> Solution:
+    """The weights e - w, where e is 1 for the column `exposure` and zero elsewhere."""
+    w, multipliers = solution.weights, solution.multipliers
+    return Solution(
+        replace(w, value=(w.index == exposure) - w.value, sign=-w.sign),
+        replace(multipliers, value=-multipliers.value, sign=-multipliers.sign),
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +84,7 @@ def solve_weights(sample: Sample, rows: Floats, tau: float | None, smallest: flo
     used, q = choose_tau(sample, tau, smallest), len(sample.exposure)
     solutions: list[Solution] = []
     for i, row in enumerate(rows):
-        start = mirrored(solutions[i - q]) if i >= q else None
+        start = mirrored(solutions[i - q], sample.p + i - q) if i >= q else None
         solutions.append(constrained_l1(sample.gram, row, used, start))
     parts = [solution.weights for solution in solutions]
     u = np.array([sample.gram.combine(part.index, part.value) for part in parts])

@@ -108,7 +108,7 @@ def as_pandas(values: Any, role: str) -> tuple[Any, bool]:
         ), False
     return array_table(values, role), False
 
-# %% ../../nbs/io/17_containers.ipynb #6fcbaeba
+# %% ../../nbs/io/17_containers.ipynb #f35cdd11
 def holds_ids(column: pd.Series, is_first: bool) -> bool:
     if column.isna().any() or not column.is_unique or len(column) < 3:
         return False
@@ -121,13 +121,10 @@ def holds_ids(column: pd.Series, is_first: bool) -> bool:
 def find_id_column(table: pd.DataFrame) -> int | None:
     if table.shape[1] < 2 or table.index.dtype.kind != "i" or table.index.name is not None:
         return None
+    names = [] if table.columns.dtype.kind == "i" else table.columns.tolist()
     places = [
         0,
-        *(
-            j
-            for j, name in enumerate(table.columns)
-            if isinstance(name, str) and is_id_heading(name)
-        ),
+        *(j for j, name in enumerate(names) if isinstance(name, str) and is_id_heading(name)),
     ]
     return next((j for j in places if holds_ids(table.iloc[:, j], j == 0)), None)
 

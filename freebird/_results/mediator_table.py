@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['originals', 'mediator_table']
 
-# %% ../../nbs/results/04_mediator_table.ipynb #7f7e5f8c
+# %% ../../nbs/results/04_mediator_table.ipynb #7ea577b9
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from scipy import special
 from .._arrays import Floats, Indices
 from .._estimators.inclusion import outcome_posterior
 from .._estimators.paths import exposure_paths, outcome_paths
+from .._estimators.tall import compressed, is_compressible
 from .inference import q_values
 from .._solvers.gram import COLLINEAR, largest
 from .._study.study import Study
@@ -39,13 +40,15 @@ def originals(mediators: Floats) -> tuple[Indices, Floats]:
             sign[copies] = np.sign(mediators[copies] @ mediators[copies.min()])
     return first, sign
 
-# %% ../../nbs/results/04_mediator_table.ipynb #c64ff7bb
+# %% ../../nbs/results/04_mediator_table.ipynb #af5d932e
 def mediator_table(study: Study, robust: bool, top: int, seed: int | None = None) -> pd.DataFrame:
     """With a `seed`, the table has the posterior probabilities too."""
     original, sign = originals(study.data.mediators.values)
     distinct, place = np.unique(original, return_inverse=True)
     rows = None if len(distinct) == len(original) else distinct
     sample, q = study.sample(complete=False, rows=rows), len(study.exposures)
+    if is_compressible(sample) and not robust and sample.clusters is None:
+        sample = compressed(sample)
     posterior = None if seed is None else outcome_posterior(sample, seed)
 
     first, first_se = (values[:q] for values in exposure_paths(sample, robust))

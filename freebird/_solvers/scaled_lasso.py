@@ -7,7 +7,7 @@ of Sun and Zhang (2012) estimates both at once, with no cross-validation."""
 __all__ = ['LEAST_NOISE', 'TOLERANCE', 'MOST_COVARIANCE_SWEEPS', 'LEAST_SHARE_LEFT', 'quantile_penalty', 'sweep', 'noise_level',
            'descend', 'active_set_step', 'LassoFit', 'solve_lasso', 'scaled_lasso', 'lasso', 'descend_on_covariances']
 
-# %% ../../nbs/solvers/02_scaled_lasso.ipynb #47ad6572
+# %% ../../nbs/solvers/02_scaled_lasso.ipynb #cf8e6e31
 from dataclasses import dataclass
 from functools import cache
 from statistics import NormalDist
@@ -16,7 +16,7 @@ import numpy as np
 
 from .._arrays import Floats, Indices
 from .gram import Gram, largest
-from .kernels import kernel
+from .kernels import kernel, subroutine
 
 # %% ../../nbs/solvers/02_scaled_lasso.ipynb #4b75d03d
 @cache
@@ -31,18 +31,18 @@ def quantile_penalty(n: int, columns: int) -> float:
             high = middle
     return low * float(np.sqrt(2 / n))
 
-# %% ../../nbs/solvers/02_scaled_lasso.ipynb #35829d8f
-@kernel
+# %% ../../nbs/solvers/02_scaled_lasso.ipynb #94aa1808
+@subroutine
 def sweep(
-    columns: Floats, squares: Floats, penalty: Floats, coef: Floats, residual: Floats
+    columns: Floats, squares: Floats, rates: Floats, scale: float, coef: Floats, residual: Floats
 ) -> float:
-    """Update each coefficient once. Return the largest change, in units of the outcome."""
+    """Update each coefficient once, with penalties `scale * rates`. Return the largest move."""
     moved = 0.0
     for j in range(len(columns)):
         column, pull = columns[j], coef[j] * squares[j]
         for i in range(len(residual)):
             pull += column[i] * residual[i]
-        new = np.sign(pull) * max(abs(pull) - penalty[j], 0.0) / squares[j]
+        new = np.sign(pull) * max(abs(pull) - scale * rates[j], 0.0) / squares[j]
         change = new - coef[j]
         if change != 0.0:
             coef[j] = new
@@ -51,18 +51,14 @@ def sweep(
             moved = max(moved, abs(change) * np.sqrt(squares[j]))
     return moved
 
-# %% ../../nbs/solvers/02_scaled_lasso.ipynb #900176a2
+# %% ../../nbs/solvers/02_scaled_lasso.ipynb #c344382d
 LEAST_NOISE = 1e-6
 TOLERANCE = 1e-12
 
 
-@kernel
 def noise_level(residual: Floats, n: int, scaled: bool) -> float:
     """The best sigma, or 1 for the ordinary lasso, whose penalty does not scale."""
-    total = 0.0
-    for value in residual:
-        total += value * value
-    return float(max(np.sqrt(total / n), LEAST_NOISE)) if scaled else 1.0
+    return max(float(np.sqrt(residual @ residual / n)), LEAST_NOISE) if scaled else 1.0
 
 
 @kernel
@@ -76,12 +72,12 @@ def descend(
     scaled: bool,
 ) -> bool:
     """Sweep until nothing moves, or 100 times. The penalties are `rates` times the noise."""
-    penalty = np.empty_like(rates)
     for _ in range(100):
-        scale = n * noise_level(residual, n, scaled)
-        for j in range(len(rates)):
-            penalty[j] = scale * rates[j]
-        if sweep(columns, squares, penalty, coef, residual) < TOLERANCE * np.sqrt(n):
+        total = 0.0
+        for i in range(len(residual)):
+            total += residual[i] * residual[i]
+        scale = n * (max(np.sqrt(total / n), LEAST_NOISE) if scaled else 1.0)
+        if sweep(columns, squares, rates, scale, coef, residual) < TOLERANCE * np.sqrt(n):
             return True
     return False
 
