@@ -7,9 +7,13 @@ export PATH := $(BIN):$(PATH)
 
 OLD := .venv/pandas2/.installed
 
+# The guide's case study downloads its data, so it is run with the analyses.
+CASE_STUDY := $(wildcard nbs/guide/*_liver.ipynb)
+OFFLINE := --skip-file-glob $(notdir $(CASE_STUDY))
+
 WITH_PANDAS2 := $(addprefix tests/test_,input.py tables.py cli.py mediate.py scan_sets.py \
 	scan_variants.py genotype_files.py datasets.py extensions.py reading.py containers.py \
-	family_peers.py)
+	family_peers.py large_genomes.py plots.py)
 
 .PHONY: demo test lint docs lab bench export outputs results reproduce analyses check-install lock
 
@@ -22,7 +26,7 @@ test: lint $(OLD)
 	$(BIN)/python tools/export.py --check
 	set -e; cache=$$(mktemp -d); trap 'rm -rf "$$cache"' EXIT; \
 	export NUMBA_CACHE_DIR=$$cache/numba XDG_CACHE_HOME=$$cache OMP_NUM_THREADS=1; \
-	$(BIN)/nbdev-test; \
+	$(BIN)/nbdev-test $(OFFLINE); \
 	PYTHONPATH=$(dir $(OLD)) $(BIN)/pytest -q $(WITH_PANDAS2); \
 	$(BIN)/pytest -q -n 2 --dist loadfile
 
@@ -37,11 +41,19 @@ docs: $(ENV)
 lab: $(ENV)
 	$(BIN)/jupyter lab nbs
 
-bench: $(ENV)
+# The last release is installed beside the checkout, and timed in the same run.
+.venv/40acaa9: | $(ENV)
+	set -e; source=$$(mktemp -d); trap 'rm -rf "$$source"' EXIT; \
+	git archive $(@F) | tar -x -C $$source; \
+	$(UV) pip install --quiet --no-deps --python $(BIN)/python --target $@ $$source
+
+bench: $(ENV) .venv/40acaa9
 	$(UV) pip install --quiet --python $(BIN)/python --editable '.[bench]'
 	$(BIN)/python tools/bench_fit.py
 	$(BIN)/python tools/bench_arrays.py
-	$(BIN)/python tools/bench_scans.py
+	$(BIN)/python tools/bench_sizes.py
+	$(BIN)/python tools/bench_sets.py
+	$(BIN)/python tools/bench_genomes.py
 
 export: $(ENV)
 	$(BIN)/ruff format nbs
@@ -49,12 +61,12 @@ export: $(ENV)
 
 # Run the notebooks and save what they print: the docs show these outputs.
 outputs: export
-	OMP_NUM_THREADS=1 $(BIN)/nbdev-test --save
+	OMP_NUM_THREADS=1 $(BIN)/nbdev-test $(OFFLINE) --save
 	$(BIN)/nbdev-clean
 
 # Compute the stored simulation results that are absent.
 results: $(ENV)
-	FREEBIRD_REPRODUCE=1 $(BIN)/nbdev-test --n-workers 0 --cell-timeout 0
+	FREEBIRD_REPRODUCE=1 $(BIN)/nbdev-test $(OFFLINE) --n-workers 0 --cell-timeout 0
 
 # Compute them all again. The stamp lets an interrupted run keep what it has finished.
 reproduce: $(ENV)
@@ -67,6 +79,7 @@ reproduce: $(ENV)
 analyses: $(ENV)
 	FREEBIRD_REPRODUCE=1 $(BIN)/nbdev-test nbs/analyses --ignore-fname none --save \
 		--n-workers 0 --cell-timeout 0
+	$(BIN)/nbdev-test $(CASE_STUDY) --save --n-workers 0
 	$(BIN)/nbdev-clean
 
 check-install: $(ENV)

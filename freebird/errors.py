@@ -5,11 +5,13 @@
 # %% auto #0
 __all__ = ['InputError', 'FreebirdWarning']
 
-# %% ../nbs/errors.ipynb #376abe20
+# %% ../nbs/errors.ipynb #5708a17d
 import os
 import sys
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from difflib import get_close_matches
 from importlib import import_module
 from itertools import islice
@@ -26,9 +28,25 @@ class InputError(ValueError):
 class FreebirdWarning(UserWarning):
     """The analysis ran, but something about the input may change how it should be read."""
 
-# %% ../nbs/errors.ipynb #52c7a450
-def _warn(message: str) -> None:
+# %% ../nbs/errors.ipynb #db86ecee
+_RECORDS: ContextVar[tuple[list[str], ...]] = ContextVar("records", default=())
+
+
+@contextmanager
+def _recording() -> Iterator[list[str]]:
+    """A list that receives the shareable wording of each warning."""
+    record: list[str] = []
+    token = _RECORDS.set((*_RECORDS.get(), record))
+    try:
+        yield record
+    finally:
+        _RECORDS.reset(token)
+
+
+def _warn(message: str, shareable: str | None = None) -> None:
     """Issue a `FreebirdWarning` from the first frame outside the package."""
+    for record in _RECORDS.get():
+        record.append(shareable or message)
     package = os.path.dirname(_warn.__code__.co_filename) + os.sep
     frame: FrameType | None = sys._getframe()
     level = 1

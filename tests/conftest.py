@@ -1,6 +1,7 @@
 import os
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 import matplotlib as mpl
@@ -9,6 +10,7 @@ import pandas as pd
 import pytest
 from bed_reader import to_bed
 from hypothesis import settings
+from playwright.sync_api import sync_playwright
 
 from freebird.cli import main
 
@@ -39,6 +41,24 @@ def run(capsys):
         return stop.value.code, *capsys.readouterr()
 
     return run
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
+
+
+@pytest.fixture(scope="module")
+def page():
+    """A tab of a real browser with no network, as wide as a phone."""
+    browser = shutil.which("chromium") or shutil.which("google-chrome")
+    if not browser:
+        pytest.skip("Chromium is not installed")
+    with sync_playwright() as playwright:
+        chromium = playwright.chromium.launch(executable_path=browser)
+        yield chromium.new_context(offline=True, viewport={"width": 390, "height": 800}).new_page()
 
 
 @pytest.fixture

@@ -128,8 +128,8 @@ def test_probabilities_find_the_acting_mediators(study):
 
 
 def test_the_second_opinion_is_computed_once_and_only_when_shown(study, monkeypatch):
-    calls, bayes = [], results.bayes
-    monkeypatch.setattr(results, "bayes", lambda *args: calls.append(1) or bayes(*args))
+    calls, fitter = [], results.estimate
+    monkeypatch.setattr(results, "estimate", lambda *args: calls.append(1) or fitter(*args))
     fit = fb.mediate(*study, seed=5)
     fit.tidy(), fit.proportion(), fit.plot(), pickle.dumps(fit)
     assert not calls

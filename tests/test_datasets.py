@@ -2,6 +2,7 @@ import hashlib
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
+import numpy as np
 import pytest
 
 import freebird as fb
@@ -89,6 +90,34 @@ def test_mouse_liver(real_data):
     assert data.probe_map["ENSMUSP00000096753"] == "Nnt"
     assert "Tmem68" not in set(data.probe_map)
     assert (data.phenotypes["sex"].str[0].str.upper() == data.phenotypes.index.str[0]).all()
+
+
+@pytest.mark.parametrize("method", ["zhou", "bayes"])
+def test_the_known_mediator_is_found(real_data, method):
+    data = fb.datasets.load_mouse_liver()
+    mice = data.phenotypes
+    fit = fb.mediate(
+        mice["allele"],
+        data.expression,
+        mice["Tmem68"],
+        covariates=mice[["sex", "diet"]],
+        method=method,
+    )
+    best = fit.mediators().nsmallest(1, "p_value").iloc[0]
+    assert data.probe_map[best["mediator"]] == "Nnt"
+    assert best["q_value"] < 0.05
+    assert fit.proportion()["ci_low"][0] > 0.5
+
+
+def test_paracetamol(real_data):
+    data = fb.datasets.load_paracetamol()
+    rats = data.phenotypes
+    assert data.expression.shape == (64, 3116)
+    assert set(rats.value_counts(["dose", "hours"])) == {4}
+    study = np.log(rats["dose"]), data.expression, np.log(rats["ALT"])
+    for method, expected in {"zhou": [0.80, 0.10], "balanced": [0.21, 0.62]}.items():
+        table = fb.mediate(*study, covariates=rats["hours"], method=method).tidy()
+        assert table.loc[0, ["estimate", "se"]].tolist() == pytest.approx(expected, abs=0.01)
 
 
 def test_breast(real_data):

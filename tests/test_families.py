@@ -47,6 +47,15 @@ def timed():
         ("Unchecked", "Checked"),
         ("0:LIVING", "1:DECEASED"),
         ("Survived", "Died"),
+        ("Survivor", "Non-survivor"),
+        ("survivors", "nonsurvivors"),
+        ("1 = survived", "2 = did not survive"),
+        ("Alive", "Not alive"),
+        ("healthy", "non_healthy"),
+        ("disease-free", "not disease-free"),
+        ("censored", "not censored"),
+        ("non-smoker", "smoker"),
+        ("no event", "event"),
     ],
 )
 def test_a_clear_coding_gives_the_same_fit_in_any_order_of_levels(ill, timed, levels, order):

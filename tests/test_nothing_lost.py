@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import freebird as fb
-from freebird import _limits
+from freebird._io import limits
 
 PROGRAM = [sys.executable, "-c", "from freebird.cli import main; main()"]
 
@@ -100,9 +100,9 @@ def test_memory_that_runs_out_later(study, monkeypatch):
     monkeypatch.setattr("freebird._api.mediate.prepare", lambda *_: bytes(10**15))
     with pytest.raises(fb.InputError, match="not enough memory"):
         fb.mediate(*study)
-    monkeypatch.setattr(_limits, "container_limit", lambda: 0)
+    monkeypatch.setattr(limits, "container_limit", lambda: 0)
     with pytest.raises(fb.InputError, match="0 GB are free"):
-        _limits.refuse_large("a table", 1000, 10_000)
+        limits.refuse_large("a table", 1000, 10_000)
 
 
 def test_a_scheduler_without_workers(run, words):

@@ -3,6 +3,7 @@
 import json
 import pickle
 import shutil
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -19,6 +20,8 @@ CORRECTED = ["p_value", "neg_log10_p", "p_bonferroni", "q_value", "p_permutation
 # The default now depends on the family. For a linear outcome it is still "zhou", as is tested
 # below.
 STILL_ZHOU = [[name, "KEYWORD_ONLY", "'zhou'"] for name in ("method", "--method")]
+# The default is now "auto". An explicit 0.01 means what it did, as is tested below.
+OLD_SCREEN = [[name, "KEYWORD_ONLY", "0.01"] for name in ("screen", "--screen")]
 
 
 @pytest.fixture(params=RELEASES, ids=lambda path: path.name)
@@ -30,6 +33,13 @@ def recorded(release, name):
     return json.loads((release / f"{name}.json").read_text())
 
 
+def as_released(name):
+    """A run from scratch, with the screen that was the release's default."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(fb, "scan_variants", partial(fb.scan_variants, screen=0.01), raising=False)
+        return record.runs(lambda _: None)[name]()
+
+
 def test_signatures_and_flags(release):
     now = record.interface()
     for name, old in recorded(release, "interface").items():
@@ -38,7 +48,9 @@ def test_signatures_and_flags(release):
             continue
         positional = [parameter for parameter in old if parameter[1] != "KEYWORD_ONLY"]
         assert now[name][: len(positional)] == positional, name
-        assert [one for one in old if one not in now[name] and one not in STILL_ZHOU] == [], name
+        assert [
+            one for one in old if one not in now[name] and one not in STILL_ZHOU + OLD_SCREEN
+        ] == [], name
         assert [new for new in now[name] if new not in old and new[2] is None] == [], name
 
 
@@ -49,7 +61,7 @@ def test_estimates_and_standard_errors(release):
             assert found[name].tidy()[column].tolist() == pytest.approx(values, rel=1e-6), name
 
 
-def test_a_pickled_fit(release):
+def test_a_pickled_fit(release, tmp_path):
     old, new = pickle.loads((release / "fit.pickle").read_bytes()), record.pickled_fit()
     for name, columns in recorded(release, "fit").items():
         found = pd.DataFrame(record.views(old)[name])
@@ -58,24 +70,26 @@ def test_a_pickled_fit(release):
     assert old.summary() == new.summary() == pickle.loads(pickle.dumps(old)).summary()
     assert list(old.diagnostics) == list(new.diagnostics)
     assert len(old.plot().get_yticks()) == 9
+    old.report(tmp_path / "old.html")
+    assert "saved without its call" in (tmp_path / "old.html").read_text()
 
 
 @pytest.mark.parametrize("name", ["sets", "variants", "study"])
 def test_checkpoints_resume(release, name, tmp_path, monkeypatch):
     shutil.copytree(release / "checkpoints", tmp_path / "old")
-    expected, stages = record.runs(lambda name: None)[name](), set()
+    expected, stages = as_released(name), set()
     monkeypatch.setattr(Checkpoint, "save", lambda self, stage, *_: stages.add(stage))
     found = record.runs(lambda name: tmp_path / "old" / f"{name}.csv")[name]()
     assert_frame_equal(found, expected, rtol=1e-6)
-    assert not stages & {"sets", "variants", "pcs", "runs"}
+    assert not stages & {"sets", "rows", "pcs", "runs"}
     assert not (tmp_path / "old" / f"{name}.csv.parts").exists()
 
 
 @pytest.mark.parametrize("name", ["sets", "variants", "study"])
 def test_results_keep_their_columns_and_values(release, name):
-    old, new = pd.read_parquet(release / "results" / f"{name}.parquet"), record.runs(lambda _: None)
+    old = pd.read_parquet(release / "results" / f"{name}.parquet")
     kept = [column for column in old if name != "variants" or column not in CORRECTED]
-    table = new[name]()
+    table = as_released(name)
     assert list(table)[: old.shape[1]] == list(old)
     assert_frame_equal(table[kept], old[kept], rtol=1e-6, check_dtype=False)
 

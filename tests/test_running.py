@@ -82,7 +82,7 @@ def count_computed(monkeypatch):
 
 def test_resume_after_a_full_disk(scan, interrupted, monkeypatch):
     expected, sizes = scan(), count_computed(monkeypatch)
-    block = next(interrupted.parent.glob("*.parts/*/variants-50.npz"))
+    block = next(interrupted.parent.glob("*.parts/*/rows-50.npz"))
     block.write_bytes(block.read_bytes()[:-200])
     assert_same(scan(out=interrupted, block_size=64, n_jobs=1), expected)
     assert sum(sizes) == 200
@@ -107,7 +107,7 @@ def test_changes_are_never_mixed_with_old_blocks(scan, interrupted, study, bed, 
         os.utime(bed, ns=(before.st_atime_ns, before.st_mtime_ns))
     with pytest.warns(fb.FreebirdWarning, match="other inputs or options"):
         assert_same(scan(out=interrupted, **options), scan(**options))
-    assert len(list(interrupted.parent.glob("*.parts/*/variants-*.npz"))) == 3
+    assert len(list(interrupted.parent.glob("*.parts/*/rows-*.npz"))) == 3
 
 
 def test_a_newer_format_is_refused(scan, interrupted):
@@ -154,7 +154,7 @@ def command(study, tmp_path):
 
 def wait_for_blocks(process, folder):
     deadline = time.monotonic() + 120
-    while len(list(folder.glob("*.parts/*/variants-*.npz"))) < 3:
+    while len(list(folder.glob("*.parts/*/rows-*.npz"))) < 3:
         assert process.poll() is None
         assert time.monotonic() < deadline
         time.sleep(0.005)

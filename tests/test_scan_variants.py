@@ -78,8 +78,8 @@ def test_least_squares_and_components_equal_plinks(study, bed, plink2, tmp_path)
         assert found.tolist() == pytest.approx(expected.tolist(), rel=1e-4)
 
 
-@pytest.mark.parametrize("seed", range(2))
-def test_the_screen_loses_no_planted_signal(seed):
+@pytest.mark.parametrize(("seed", "screen", "least"), [(0, 0.01, 0.01), (1, "auto", 0.0005)])
+def test_the_screen_loses_no_planted_signal(seed, screen, least):
     rng, n = np.random.default_rng(seed), 284
     g = correlated_mediators(n, 1000, rng)
     mediated = g[:, :200:20].sum(axis=1)
@@ -88,11 +88,11 @@ def test_the_screen_loses_no_planted_signal(seed):
     drivers = np.array([mediated, y, y - mediated])[np.arange(450) % 3]
     liability = rng.uniform(0.2, 0.7, (450, 1)) * drivers / drivers.std(axis=1, keepdims=True)
     calls = rng.binomial(2, 1 / (1 + np.exp(rng.uniform(0, 3, (450, 1)) - liability))).T
-    exact, screened = (fb.scan_variants(calls, g, y, screen=t, n_jobs=1) for t in (None, 0.01))
+    exact, screened = (fb.scan_variants(calls, g, y, screen=t, n_jobs=1) for t in (None, screen))
     hits = exact["p_value"] < 1e-5
     assert hits.sum() > 30
     assert screened["z"][hits].tolist() == exact["z"][hits].tolist()
-    assert (screened["p_value"][screened["stage"] == "screen"] >= 0.01).all()
+    assert (screened["p_value"][screened["stage"] == "screen"] >= least).all()
 
 
 def test_manhattan_orders_chromosomes(study, bed):

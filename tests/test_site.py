@@ -1,13 +1,11 @@
 """The built site, in a real browser with no network."""
 
 import re
-import shutil
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
 import docs
 import pytest
-from playwright.sync_api import sync_playwright
 
 PROBE = """async () => {
     if (window.MathJax && MathJax.startup) await MathJax.startup.promise;
@@ -31,16 +29,6 @@ def site(tmp_path_factory):
     folder = tmp_path_factory.mktemp("site") / "html"
     docs.build_site(folder)
     return folder
-
-
-@pytest.fixture(scope="module")
-def page():
-    browser = shutil.which("chromium") or shutil.which("google-chrome")
-    if not browser:
-        pytest.skip("Chromium is not installed")
-    with sync_playwright() as playwright:
-        chromium = playwright.chromium.launch(executable_path=browser)
-        yield chromium.new_context(offline=True, viewport={"width": 390, "height": 800}).new_page()
 
 
 def test_every_page(site, page):

@@ -12,7 +12,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import freebird as fb
-from freebird import _limits
+from freebird._io import limits
 from freebird._io.gene_sets import as_probe_map, as_sets
 from freebird._io.genotypes import open_genotypes
 
@@ -166,10 +166,10 @@ def test_too_large_is_refused_before_it_is_read(path, monkeypatch, pack):
     path.write_bytes(
         pack(b"id" + b",g" * 999 + b"\n" + (b"x" + b",1" * 999 + b"\n") * 2000 + b"ragged")
     )
-    monkeypatch.setattr(_limits, "available_memory", lambda: 10**6)
+    monkeypatch.setattr(limits, "available_memory", lambda: 10**6)
     with pytest.raises(fb.InputError, match=r"about 2,00. rows.*GB of memory"):
         fb.read_table(path)
-    monkeypatch.setattr(_limits, "MOST_VALUES", 10**6)
+    monkeypatch.setattr(limits, "MOST_VALUES", 10**6)
     with pytest.raises(fb.InputError, match="limits"):
         fb.read_table(path)
 
@@ -249,4 +249,7 @@ def test_columns_in_another_order_or_left_empty(path):
     assert fb.read_probe_map(path) == {"1_at": ["A"]}
     path.write_text("b,007,snp,\n0,2,rs1,\n")
     genotypes = open_genotypes(path, path.with_name("spool"), CLEAN.index)
-    assert (list(genotypes.samples), genotypes.variants["variant"][0]) == (["b", "007"], "rs1")
+    assert (list(genotypes.samples), genotypes.variants.piece(0)["variant"][0]) == (
+        ["b", "007"],
+        "rs1",
+    )

@@ -48,6 +48,7 @@ def main() -> None:
         name = f"n = 500, p = 450,000: {method} fit"
         report.add(f"{name} (s)", times[method], most=limit)
         report.add(f"{name}, peak memory / data", peak * 1e6 / (8 * 500 * WIDTH), most=3)
+        report.record("sizes", size="500 x 450,000", fit=method, seconds=times[method], mb=peak)
     report.add(
         "n = 500, p = 450,000: bayes / balanced", times["bayes"] / times["balanced"], most=15
     )
@@ -60,6 +61,7 @@ def main() -> None:
             (small, small_peak), (large, peak) = figures
             name = f"Reading p = 450,000, samples in {side}"
             report.add(f"{name} (s)", large)
+            report.record("reading", samples_in=side, seconds=large, mb=peak)
             report.add(f"{name}: time / time at a tenth", large / small)
             report.add(f"{name}: bytes a value", (peak - small_peak) * 1e6 / (90 * WIDTH))
     report.save()

@@ -70,6 +70,14 @@ def against_peers(report: Report) -> None:
             ours = np.array([fit_seconds(study, kind) for study in studies])
             report.add(f"{name}: {kind} fit (ms)", 1000 * median(ours))
             report.add(f"{name}: HiGHS / {kind} fit", median(highs / ours), least=SPEED_UP[kind])
+            report.record(
+                "peers",
+                indirect=indirect,
+                fit=kind,
+                seconds=median(ours),
+                highs=float(median(highs / ours)),
+                pyprimal=float(other[0] / ours[0]),
+            )
 
 
 def other_families(report: Report) -> None:
@@ -90,6 +98,7 @@ def other_families(report: Report) -> None:
         for family, values in ratios.items():
             name = f"p = 1,000, indirect effect {indirect:g}: {family} fit / bayes fit"
             report.add(name, median(values), most=4)
+            report.record("families", indirect=indirect, family=family, ratio=median(values))
 
 
 def peak_of_fit(study: tuple[Floats, Floats, Floats], kind: str) -> float:
@@ -118,7 +127,7 @@ def command_line(report: Report) -> None:
     with tempfile.TemporaryDirectory() as folder:
         phenotypes, mediators, *_ = write_study(Path(folder), 100, 200)
         files = "--phenotypes", phenotypes, "--mediators", mediators
-        fit = partial(run, FREEBIRD, "fit", *files, "--outcome", "response", "--exposure", "gene0")
+        fit = partial(run, *FREEBIRD, "fit", *files, "--outcome", "response", "--exposure", "gene0")
         report.add("n = 100, p = 200: freebird fit, start to end (s)", seconds(fit, 5), most=4)
 
 

@@ -8,17 +8,22 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from statistics import median
 
 import numpy as np
+import psutil
 from scipy.optimize import linprog
 
 from freebird._arrays import Floats
 
 RESULTS = Path(__file__).resolve().parent.parent / "nbs" / "guide" / "benchmarks"
 ONE_THREAD = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-FREEBIRD = str(Path(sys.executable).with_name("freebird"))
+# Without -P, a checkout in the working folder would hide the release.
+FREEBIRD = sys.executable, "-P", "-c", "from freebird.cli import main; main()"
+RELEASE = "40acaa9"
+AS_RELEASED = {"PYTHONPATH": str(RESULTS.parents[2] / ".venv" / RELEASE)}  # from `make bench`
 
 
 def seconds(work: Callable[[], object], repeats: int = 1) -> float:
@@ -33,6 +38,21 @@ def seconds(work: Callable[[], object], repeats: int = 1) -> float:
 
 def run(*command: object) -> None:
     subprocess.run([str(word) for word in command], check=True, capture_output=True)
+
+
+def watched(*command: object, env: dict[str, str] | None = None) -> tuple[float, float]:
+    """Wall seconds, and the peak of the memory of a command and its workers together, in MB."""
+    start, peak = time.perf_counter(), 0
+    words, quiet = [str(word) for word in command], subprocess.DEVNULL
+    process = psutil.Popen(words, stdout=quiet, stderr=quiet, env=os.environ | (env or {}))
+    while process.poll() is None:
+        with suppress(psutil.NoSuchProcess):
+            family = [process, *process.children(recursive=True)]
+            peak = max(peak, sum(member.memory_info().rss for member in family))
+        time.sleep(0.05)
+    if process.returncode:
+        raise subprocess.CalledProcessError(process.returncode, words)
+    return time.perf_counter() - start, peak / 1e6
 
 
 def peak_megabytes() -> float:
@@ -68,20 +88,22 @@ def processor() -> str:
 
 
 class Report:
-    """Prints each figure as it is measured, and saves them all for the performance page."""
+    """Prints each figure beside its target, and saves tables for the performance page."""
 
     def __init__(self, name: str) -> None:
         self.path = RESULTS / f"{name}.json"
-        self.rows: list[dict[str, object]] = []
+        self.tables: dict[str, list[dict[str, object]]] = {}
 
     def add(self, measure: str, value: float, least: float = 0, most: float = np.inf) -> None:
         target = f"at least {least:g}" if least else f"at most {most:g}" if most < np.inf else ""
         met = "" if not target else "met" if least <= value <= most else "MISSED"
-        value = float(f"{value:.3g}")
-        self.rows.append({"measure": measure, "value": value, "target": target, "verdict": met})
-        print(f"{measure:<78}{value:>8g}  {target} {met}", flush=True)
+        print(f"{measure:<78}{float(f'{value:.3g}'):>8g}  {target} {met}", flush=True)
+
+    def record(self, table: str, **row: object) -> None:
+        rounded = {k: float(f"{v:.3g}") if isinstance(v, float) else v for k, v in row.items()}
+        self.tables.setdefault(table, []).append(rounded)
 
     def save(self) -> None:
         machine = f"{processor()}, {os.cpu_count()} cores, Python {platform.python_version()}"
         RESULTS.mkdir(exist_ok=True)
-        self.path.write_text(json.dumps({"machine": machine, "rows": self.rows}, indent=1) + "\n")
+        self.path.write_text(json.dumps({"machine": machine, **self.tables}, indent=1) + "\n")

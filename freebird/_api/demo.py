@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['write_study', 'save_plot', 'run_demo']
 
-# %% ../../nbs/api/04_demo.ipynb #cdc0fc84
+# %% ../../nbs/api/04_demo.ipynb #a4f66145
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -15,9 +15,10 @@ from matplotlib.figure import Figure
 from .mediate import mediate
 from .._io.output import write_table
 from .._io.study_files import read_study
+from .._results.wording import readable
+from .._scans.digest import digest
 from .._scans.plots import plot_forest, plot_manhattan, plot_qq
-from .._scans.rows import digest
-from .._scans.set_opinions import set_opinions
+from .._scans.set_opinions import opinion_lines, set_opinions
 from .._scans.sets import scan_sets
 from .._scans.variants import scan_variants
 from freebird._simulation.cohort import (
@@ -29,9 +30,8 @@ from freebird._simulation.cohort import (
     draw_sets,
     write_plink,
 )
-from ..results import _readable
 
-# %% ../../nbs/api/04_demo.ipynb #60440a42
+# %% ../../nbs/api/04_demo.ipynb #d9c4f654
 def write_study(folder: Path, n: int = 300, genes: int = 1000) -> tuple[Path, Path, Path, Path]:
     """Write phenotypes, expression, gene sets and genotypes."""
     cohort = draw_cohort(n, genes, seed=0)
@@ -48,18 +48,19 @@ def write_study(folder: Path, n: int = 300, genes: int = 1000) -> tuple[Path, Pa
 def save_plot(draw: Callable[..., object], path: Path, width: float, height: float) -> None:
     figure = Figure((width, height), dpi=150, layout="constrained")
     draw(ax=figure.subplots())
-    figure.suptitle("Simulated data", fontsize=10)
+    figure.suptitle("Simulated data", fontsize="medium")
     figure.savefig(path)
 
-# %% ../../nbs/api/04_demo.ipynb #6bea273b
+# %% ../../nbs/api/04_demo.ipynb #a4a0b3da
 def run_demo(folder: Path) -> Iterator[str]:
     """Run the three analyses, save their tables and plots in `folder`, and report on each."""
     phenotypes, expression, gmt, bed = write_study(folder)
     study = read_study(phenotypes, expression, "response", [DRIVER], ["population"])
     fit = mediate(**study, method="bayes")
     write_table(fit.tidy(), folder / "simulated_fit.csv", {})
+    fit.report(folder / "simulated_report.html")
     save_plot(fit.plot, folder / "simulated_fit.png", 6, 2.4)
-    shown = _readable(fit.tidy(), fit.level)
+    shown = readable(fit.tidy(), fit.level)
     shown.insert(
         2, "truth", [TRUTH["pathway"], TRUTH["direct"], TRUTH["pathway"] + TRUTH["direct"]]
     )
@@ -71,11 +72,13 @@ def run_demo(folder: Path) -> Iterator[str]:
     table = scan_sets(**study, sets=gmt, out=folder / "simulated_sets.csv")
     save_plot(partial(plot_forest, table), folder / "simulated_forest.png", 6, 4)
     heading = f"2. Through which gene set? The truth is {PATHWAY}, at {TRUTH['pathway']:g}."
-    yield "\n".join([heading, digest(table, 0.95), *set_opinions(table, **study, sets=gmt)])
+    yield "\n".join(
+        [heading, digest(table, 0.95), *opinion_lines(set_opinions(table, **study, sets=gmt))]
+    )
 
     study = read_study(phenotypes, expression, "response")
     table = scan_variants(bed, **study, pcs=2, out=folder / "simulated_variants.parquet")
-    save_plot(partial(plot_manhattan, table), folder / "simulated_manhattan.png", 9, 3.4)
+    save_plot(partial(plot_manhattan, table), folder / "simulated_manhattan.png", 7.5, 3.4)
     save_plot(partial(plot_qq, table), folder / "simulated_qq.png", 4.4, 4.2)
     heading = f"3. Which variant? The truth is {VARIANT}, at {TRUTH['variant']:g}."
     yield f"{heading}\n{digest(table, 0.95)}"

@@ -5,8 +5,9 @@
 # %% auto #0
 __all__ = ['Options', 'estimate']
 
-# %% ../../nbs/method/20_options.ipynb #48269e86
-from dataclasses import asdict, dataclass
+# %% ../../nbs/method/20_options.ipynb #d56fb938
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -21,8 +22,8 @@ from .zhou import debias, outcome_lasso, zhou
 from .._solvers.scaled_lasso import LassoFit
 from ..errors import InputError, _check_choice, _check_count, _check_range
 
-# %% ../../nbs/method/20_options.ipynb #9d5bdab1
-@dataclass(frozen=True)
+# %% ../../nbs/method/20_options.ipynb #3da40e76
+@dataclass(frozen=True, kw_only=True)
 class Options:
     """How to fit. See `mediate`."""
 
@@ -36,6 +37,13 @@ class Options:
     top_variance: int | None = None
     seed: int = 0
     family: str = "linear"
+
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any]) -> "Options":
+        """The options that these named arguments of a call include."""
+        return cls(
+            **{one.name: arguments[one.name] for one in fields(cls) if one.name in arguments}
+        )
 
     def __post_init__(self) -> None:
         _check_choice("family", self.family, ["linear", "binary", "survival"])

@@ -118,7 +118,7 @@ def as_groups(labels: pd.Series, order: Collection[str], typing: Typing) -> pd.S
         levels.sort(key=lambda level: level != reference)
     return labels.astype(pd.CategoricalDtype(levels))
 
-# %% ../../nbs/io/14_columns.ipynb #f1e72f6c
+# %% ../../nbs/io/14_columns.ipynb #1e2fcfc2
 def as_numbers(labels: pd.Series, typing: Typing) -> pd.Series:
     """The column as numbers if it can be, and otherwise as labels."""
     cells, distinct = typing.cells, labels.dropna().unique().tolist()
@@ -128,7 +128,10 @@ def as_numbers(labels: pd.Series, typing: Typing) -> pd.Series:
     except Ambiguous as error:
         if typing.strict:
             raise
-        _warn(f"{error} It was left as text.")
+        _warn(
+            f"{error} It was left as text.",
+            f"{typing.where(labels.name)} has an unclear decimal mark, and was left as text.",
+        )
         return labels
     values = {label: notation.number(label) for label in distinct}
     values |= {label: np.nan for label in distinct if is_missing(label, None)}

@@ -74,7 +74,7 @@ class Notation:
         thousands = f"{OTHER[self.decimal]!r} between thousands"
         return ["decimal commas"] * (self.decimal == ",") + [thousands] * self.grouped
 
-# %% ../../nbs/io/07_numerals.ipynb #52b5d429
+# %% ../../nbs/io/07_numerals.ipynb #37d1e6c4
 class Ambiguous(InputError):
     """Nothing says whether a mark parts decimals or thousands."""
 
@@ -101,7 +101,10 @@ def by_custom(cells: Collection[str], example: str, delimiter: str | None, where
     if hundreds and not mark == customary == ".":
         raise Ambiguous(question)
     if hundreds or mark != customary:
-        _warn(f"{question} They were read as decimals.")
+        _warn(
+            f"{question} They were read as decimals.",
+            f"{where} holds numbers whose {mark!r} may mark thousands. They were read as decimals.",
+        )
     return Notation(mark)
 
 
@@ -129,7 +132,8 @@ def find_notation(
     if notation == Notation(",", grouped=True):
         _warn(
             f"{where} holds numbers like {ambiguous[0]!r}. They were read as thousands, since the "
-            'file has decimal commas. Give decimal="." if that is wrong.'
+            'file has decimal commas. Give decimal="." if that is wrong.',
+            f"{where} holds numbers whose dots were read as marks of thousands.",
         )
     return notation
 

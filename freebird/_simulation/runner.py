@@ -57,7 +57,7 @@ class SimulationJob:
             raise InputError(f"Every replicate must return the same names: {_listing(self.names)}.")
         return np.array([[result[name] for name in self.names] for result in results], dtype=float)
 
-# %% ../../nbs/simulation/05_runner.ipynb #3bf00fba
+# %% ../../nbs/simulation/05_runner.ipynb #c6bac22c
 def identity(job: SimulationJob, first: Mapping[str, float]) -> dict[str, Any]:
     source = ""
     with suppress(OSError, TypeError):
@@ -121,5 +121,5 @@ def run_study(
             "runs", job, np.array, (total, len(first)), size, workers, checkpoint
         )
         if checkpoint:
-            checkpoint.finish(table)
+            checkpoint.finish([table], table.attrs)
     return table

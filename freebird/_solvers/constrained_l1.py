@@ -75,7 +75,7 @@ def screening_scores(columns: Floats, n: int, target: Floats, tau: float) -> Flo
                 u[i] += change * column[i]
     return score
 
-# %% ../../nbs/solvers/08_constrained_l1.ipynb #3952897b
+# %% ../../nbs/solvers/08_constrained_l1.ipynb #378e31fe
 NOTHING = Sparse(np.empty(0, dtype=np.intp), np.empty(0), np.empty(0))
 EMPTY = Solution(NOTHING, NOTHING)
 
@@ -102,7 +102,9 @@ def first_start(
 ) -> tuple[Indices, Solution]:
     """The first working set, and where in it to start."""
     rank = min(gram.columns.shape)
-    if may_guess and gram.has_spectrum and min(rank, len(gram) // 4) > FEW_WEIGHTS:
+    # A matrix that many programmes share must not make one's last digits depend on the others.
+    is_paid_for = gram.has_spectrum and gram.matrix is None
+    if may_guess and is_paid_for and min(rank, len(gram) // 4) > FEW_WEIGHTS:
         return guessed_start(gram, target, tau)
     score = screening_scores(gram.columns, gram.n, target, tau)
     k = min(int(np.sum(score > tau)), gram.n)

@@ -24,7 +24,7 @@ from .kernels import kernel
 COLLINEAR = 1e-10
 MOST_STORED = 3000  # The matrix of this many columns takes 72 MB.
 
-# %% ../../nbs/solvers/01_gram.ipynb #09f1a806
+# %% ../../nbs/solvers/01_gram.ipynb #756dd266
 @kernel
 def gather(matrix: Floats, index: Indices) -> Floats:
     block = np.empty((len(index), len(index)))
@@ -76,7 +76,7 @@ class Gram:
         """The same, with the whole matrix at hand if it is small: for solving many programmes."""
         if len(self) > MOST_STORED:
             return self
-        columns = self.take(np.arange(len(self)))
+        columns = self.columns if type(self) is Gram else self.take(np.arange(len(self)))
         return Gram(columns, self.n, columns @ columns.T / self.n)
 
     def combine(self, index: Indices, values: Floats) -> Floats:

@@ -16,7 +16,7 @@ from scipy import special
 from .._arrays import Floats
 from .kernels import kernel
 
-# %% ../../nbs/solvers/11_saddlepoint.ipynb #36609c22
+# %% ../../nbs/solvers/11_saddlepoint.ipynb #3d96db8b
 @kernel
 def objective(
     point: Floats,
@@ -28,7 +28,7 @@ def objective(
     curvature: Floats,
 ) -> float:
     """f at `point`, which holds t in place of the first theta. Also fills its two derivatives."""
-    size, tilt = len(levels), point[0]
+    size, tilt, product = len(levels), point[0], 1.0
     chance, value = np.empty(size), -tilt * score
     slope[0], curvature[:] = -score, 0.0
     for a in range(1, size):
@@ -41,12 +41,15 @@ def objective(
             highest = max(highest, chance[a])
         total, mean = 0.0, 0.0
         for a in range(size):
-            chance[a] = np.exp(chance[a] - highest)
+            chance[a] = 1.0 if chance[a] == highest else np.exp(chance[a] - highest)
             total += chance[a]
         for a in range(size):
-            chance[a] /= total
+            chance[a] *= 1 / total
             mean += chance[a] * levels[a]
-        value += highest + np.log(total)
+        value += highest
+        product *= total  # One logarithm serves many samples.
+        if product > 1e100:
+            value, product = value + np.log(product), 1.0
         slope[0] += weight * mean
         for a in range(size):
             deviation = weight * (levels[a] - mean)
@@ -56,9 +59,9 @@ def objective(
                 curvature[a, 0] += chance[a] * deviation
                 for b in range(1, a + 1):
                     curvature[a, b] += chance[a] * ((a == b) - chance[b])
-    return float(value)
+    return float(value + np.log(product))
 
-# %% ../../nbs/solvers/11_saddlepoint.ipynb #83e95487
+# %% ../../nbs/solvers/11_saddlepoint.ipynb #a27542e6
 @kernel
 def newton_step(curvature: Floats, slope: Floats, step: Floats) -> float:
     """Solve for `step` from the lower triangle. Return the log determinant; -inf if singular."""
@@ -93,6 +96,14 @@ def minimise(
     curvature, log_determinant = np.empty((size, size)), -np.inf
     for a in range(size):
         point[a] = np.log(counts[a] / counts[0])
+    # Start from the tilt that a normal score would need, but no sample's odds far from even.
+    spread, squares = 0.0, 0.0
+    for a in range(size):
+        spread += counts[a] * levels[a] ** 2 / len(weights)
+    for weight in weights:
+        squares += weight * weight
+    reach = (levels[-1] - levels[0]) * (weights[-1] - weights[0])
+    point[0] = min(score / (spread * squares), 4 / reach) if reach > 0 else 0.0
     value = objective(point, levels, counts, weights, score, slope, curvature)
     for _ in range(100):
         log_determinant = newton_step(curvature, slope, step)

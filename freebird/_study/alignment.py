@@ -129,7 +129,7 @@ def in_the_spelling_of(own: pd.Index, reference: pd.Index, title: str) -> pd.Ind
         new = respelt(own.map(lambda name: pattern.replace("{}", name)), reference)
     return new if new.is_unique else own
 
-# %% ../../nbs/study/00_alignment.ipynb #b60f64e5
+# %% ../../nbs/study/00_alignment.ipynb #26362b44
 @dataclass(frozen=True, eq=False)
 class Alignment:
     samples: pd.Index
@@ -158,7 +158,8 @@ def align(inputs: Mapping[str, Input]) -> Alignment:
             ids[i], changed = new, np.flatnonzero(new != own)
             _warn(
                 f"Matched {_count(len(changed), 'ID')} in {item.title} despite their spelling, "
-                f"such as {own[changed[0]]!r} to {new[changed[0]]!r}."
+                f"such as {own[changed[0]]!r} to {new[changed[0]]!r}.",
+                f"Matched {_count(len(changed), 'ID')} in {item.title} despite their spelling.",
             )
     samples = shared_ids(items, ids)
     lost = [own[samples.get_indexer(own) < 0] for own in ids]
@@ -166,7 +167,8 @@ def align(inputs: Mapping[str, Input]) -> Alignment:
     if unmatched:
         _warn(
             f"Left out {_count(len(unmatched), 'sample')} that not every input has: "
-            f"{_listing(unmatched)}. The inputs share {_count(len(samples), 'sample')}."
+            f"{_listing(unmatched)}. The inputs share {_count(len(samples), 'sample')}.",
+            f"Left out {_count(len(unmatched), 'sample')} that not every input has.",
         )
     rows = {role: own.get_indexer(samples) for role, own in zip(inputs, ids, strict=True)}
     return Alignment(samples, rows, unmatched)

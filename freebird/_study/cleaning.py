@@ -76,7 +76,7 @@ def fill_with_means(block: Block) -> int:
         block.values[j, gaps[j]] = known.mean() if known.size else 0.0
     return int(gaps.sum())
 
-# %% ../../nbs/study/03_cleaning.ipynb #c8939540
+# %% ../../nbs/study/03_cleaning.ipynb #4886ea3c
 CODES = [-9, *(sign * int(digit * k) for sign in (1, -1) for digit in "789" for k in range(2, 8))]
 
 
@@ -103,7 +103,11 @@ def warn_of_codes(block: Block, samples: pd.Index, low: Floats, high: Floats, wi
                 f"Column {_listing(block.names[np.array(rows)])} of {block.title} holds "
                 f"{code:.0f}, far from its other values, in {_count(len(coded), 'sample')}: "
                 f"{_listing(coded, 3)}. If that "
-                f'means missing, read the file with na_values="{code:.0f}".'
+                f'means missing, read the file with na_values="{code:.0f}".',
+                f"Column {_listing(block.names[np.array(rows)])} of {block.title} has a far-out "
+                "value, "
+                f"like a code for missing, in {_count(len(coded), 'sample')}. It was used as it "
+                "is.",
             )
 
 # %% ../../nbs/study/03_cleaning.ipynb #0cbe45d1

@@ -108,7 +108,7 @@ def numbers(item: Input, rows: Indices) -> Block:
             raise text_error(column, text, item.title, "Correct the value, or remove the column.")
     return Block(values, table.columns, item.title)
 
-# %% ../../nbs/study/01_encoding.ipynb #e5c1c80e
+# %% ../../nbs/study/01_encoding.ipynb #8a89e1a6
 DECLARE = "If these really are groups, declare the column categorical."
 
 
@@ -136,7 +136,8 @@ def refuse_slips(column: pd.Series, counts: Counter[str], title: str) -> None:
     if lone := [level for level, count in counts.items() if count == 1]:
         _warn(
             f"Only one sample has the label {_listing(lone)} in column {column.name!r} of {title}. "
-            "Check its spelling."
+            "Check its spelling.",
+            f"Only one sample has one of the labels in column {column.name!r} of {title}.",
         )
 
 
@@ -176,7 +177,7 @@ def labels_and_levels(column: pd.Series, title: str) -> tuple[list[str], list[An
             {label: count for label, count in counts.items() if count > 1 or label[0].isdigit()}
         )
     for doubt in doubts(counts, where):
-        _warn(doubt)
+        _warn(doubt, f"{where} has labels that look like misspellings, or numbers with units.")
     return labels, levels
 
 # %% ../../nbs/study/01_encoding.ipynb #0caf7dcb

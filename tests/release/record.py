@@ -21,7 +21,7 @@ import typer
 import freebird as fb
 from freebird.cli import _app
 
-MODULES = ["", ".datasets", ".simulation", ".compat", ".errors", ".results", ".cli"]
+MODULES = ["", ".datasets", ".recipes", ".simulation", ".compat", ".errors", ".results", ".cli"]
 FITS = {
     "plain": {},
     "complete": {"complete": True},
