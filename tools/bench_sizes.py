@@ -12,8 +12,9 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 from timing import AS_RELEASED, ONE_THREAD, RELEASE, Report, seconds
 
-import freebird as fb
 from freebird._arrays import Floats
+from freebird.datasets import load_breast, load_hapmap, load_mouse_liver
+from freebird.simulation import paper_design
 
 Study = tuple[Floats, Floats, Floats]
 WORKS = ["zhou", "zhou, complete", "balanced", "bayes", "mediators()"]
@@ -57,12 +58,12 @@ def measure(
 
 def real_studies() -> Iterator[tuple[str, Study]]:
     """Where a study has no exposure or no outcome of its own, a gene stands in."""
-    liver = fb.datasets.load_mouse_liver()
+    liver = load_mouse_liver()
     allele, target = liver.phenotypes[["allele", "Tmem68"]].to_numpy().T
     yield "mouse liver", (allele, liver.expression.to_numpy(), target)
     for name, data in {
-        "HapMap": fb.datasets.load_hapmap(),
-        "breast": fb.datasets.load_breast(),
+        "HapMap": load_hapmap(),
+        "breast": load_breast(),
     }.items():
         genes = data.expression.to_numpy()
         yield name, (genes[:, 0], genes[:, 2:], genes[:, 1])
@@ -73,7 +74,7 @@ def first_fit(report: Report) -> None:
     with tempfile.TemporaryDirectory() as folder:
         np.savez(
             path := Path(folder, "study.npz"),
-            *fb.simulation.paper_design(1000).draw(300, 1, 0.1, 0),
+            *paper_design(1000).draw(300, 1, 0.1, 0),
         )
         ours, old = (
             np.median(
@@ -93,13 +94,13 @@ def first_fit(report: Report) -> None:
 def main() -> None:
     report = Report("sizes")
     for n, p in SIZES:
-        design, name = fb.simulation.paper_design(p), f"{n:,} x {p:,}"
+        design, name = paper_design(p), f"{n:,} x {p:,}"
         speed_ups = {"zhou": 3.0} | ({"mediators()": 10.0} if p > 1000 else {})
         measure(report, name, design.draw(n, 1.0, 0.1, 0), speed_ups, shown=True)
         measure(report, f"{name}, no effect", design.draw(n, 0.0, 0.1, 0), {"zhou": 3}, shown=False)
     for name, study in real_studies():
         measure(report, name, study, {"zhou": 3}, shown=False)
-    tall = fb.simulation.paper_design(TALL[1]).draw(TALL[0], 1.0, 0.1, 0)
+    tall = paper_design(TALL[1]).draw(TALL[0], 1.0, 0.1, 0)
     measure(report, "{:,} x {:,}".format(*TALL), tall, dict.fromkeys(WORKS[:3], 4), shown=True)
     first_fit(report)
     report.save()

@@ -6,15 +6,15 @@ plainly null. Can one matrix product tell which?"""
 # %% auto #0
 __all__ = ['Errors', 'singular_vectors', 'Screen']
 
-# %% ../../nbs/scans/06_screen.ipynb #aac4c5cc
+# %% ../../nbs/scans/06_screen.ipynb #5177c600
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import blas
 
 from .._arrays import Floats
-from .._estimators.covariance import FEW_EFFECTIVE_SAMPLES, left_out
 from .._estimators.model import Sample
+from .._estimators.robust import FEW_EFFECTIVE_SAMPLES, left_out
 from .._solvers.gram import COLLINEAR, Gram
 from .._solvers.scaled_lasso import LassoFit
 from .._study.study import squares
