@@ -12,7 +12,7 @@ from typing import Any
 
 from .errors import _count, _listing
 
-# %% ../nbs/results/02_diagnostics.ipynb #d1fca63d
+# %% ../nbs/results/02_diagnostics.ipynb #14173fc7
 @dataclass(frozen=True, repr=False)
 class Diagnostics(Mapping[str, Any]):
     """The record of a fit. Read its entries as attributes, or as those of a dictionary.
@@ -49,6 +49,13 @@ class Diagnostics(Mapping[str, Any]):
         For a diagnosis or a time: how many samples had the event, and how it was coded.
     n_clusters : int or None
         How many clusters the standard errors rest on.
+
+    Examples
+    --------
+    >>> import freebird as fb
+    >>> fit = fb.mediate(*fb.simulation.paper_design(40).draw(300, 1, 0.5, seed=0, noise=1))
+    >>> fit.diagnostics.n_samples, fit.diagnostics["n_mediators"]
+    (300, 40)
     """
 
     n_samples: int

@@ -31,7 +31,7 @@ import freebird
 from ._io.limits import OUT_OF_MEMORY, prepare_for_ulimit, room_under_ulimit
 from .errors import FreebirdWarning, InputError, _extra, _recording
 
-# %% ../nbs/api/06_cli.ipynb #1bb3efb6
+# %% ../nbs/api/06_cli.ipynb #07623bbe
 _NAMES = "NAME[,NAME]"
 _Several = list[str] | None
 
@@ -141,7 +141,7 @@ def _running(
         str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
     ] = None,
     wait: Annotated[
-        float, Option(metavar="SECONDS", help="How long to wait for its first worker.")
+        float, Option(metavar="SECONDS", help="How long to wait for it and a first worker.")
     ] = 30.0,
     progress: Annotated[
         bool | None, Option(help="Show a bar. The default is in terminals only.")
@@ -329,7 +329,7 @@ def _scan_variants(**given: Any) -> None:
         given["screen"] = float(given["screen"])
     _run("variants_command", given | {"region": given["region"] or None})
 
-# %% ../nbs/api/06_cli.ipynb #8c909cf8
+# %% ../nbs/api/06_cli.ipynb #a6570227
 def _await_worker(client: Any, address: str, seconds: float) -> None:
     deadline = time.monotonic() + seconds
     if not client.nthreads():
@@ -350,7 +350,7 @@ def _cluster(address: str | None, wait: float) -> Iterator[Executor | None]:
         yield None
         return
     try:
-        client = _extra("distributed", "cluster").Client(address, timeout=10)
+        client = _extra("distributed", "cluster").Client(address, timeout=max(wait, 10))
     except InputError:
         raise
     except (OSError, ValueError):

@@ -60,7 +60,7 @@ def _given_taus(lam_list: Any) -> Floats | None:
         _check_range("lam_list", float(tau), 0, np.inf)
     return taus
 
-# %% ../nbs/api/02_compat.ipynb #00e0084b
+# %% ../nbs/api/02_compat.ipynb #f7a9ea2d
 def hilma(
     Y: Any,
     G: Any,
@@ -98,6 +98,13 @@ def hilma(
     dict
         `beta_hat`, `pvalue_beta_hat` and, under incomplete mediation, `alpha1_hat`: arrays with an
         entry for each exposure. `lambda_used`: the tolerance.
+
+    Examples
+    --------
+    >>> import freebird as fb
+    >>> s, g, y = fb.simulation.YuKelley().draw(seed=0)
+    >>> sorted(fb.hilma(y, g[:, :20], s))
+    ['alpha1_hat', 'beta_hat', 'lambda_used', 'pvalue_beta_hat']
     """
     _check_choice("mediation_setting", mediation_setting, ["incomplete", "complete"])
     _check_choice("tuning_method", tuning_method, ["uniform", "aic", "bic"])
@@ -151,7 +158,7 @@ def _same_markers(treated: Any, control: Any) -> Any:
         raise InputError("St and Sc must hold the same markers, one a column.")
     return second.table[names] if by_name else control
 
-# %% ../nbs/api/02_compat.ipynb #ddbddf65
+# %% ../nbs/api/02_compat.ipynb #135b96a9
 def ptehd(Yt: Any, Yc: Any, St: Any, Sc: Any, lambda_range: Any = (0, 1)) -> dict[str, Any]:
     """Estimate the share of a treatment effect that surrogate markers explain, as R's `ptehd` does.
 
@@ -169,6 +176,15 @@ def ptehd(Yt: Any, Yc: Any, St: Any, Sc: Any, lambda_range: Any = (0, 1)) -> dic
     dict
         `est_id` and `sd_id` for the explained effect, `est_total` and `sd_total` for the total,
         their covariance matrix `V`, their ratio `est_R` with `sd_R`, and `lambda_used`.
+
+    Examples
+    --------
+    >>> import freebird as fb
+    >>> s, g, y = fb.simulation.YuKelley().draw(seed=0)
+    >>> treated, markers = s > 0, g[:, :9]
+    >>> result = fb.ptehd(y[treated], y[~treated], markers[treated], markers[~treated])
+    >>> round(float(result["est_R"]), 1)
+    0.4
     """
     if np.shape(lambda_range) != (2,):
         raise InputError(f"lambda_range must be two numbers, not {lambda_range!r}.")

@@ -20,7 +20,7 @@ from ._io.downloads import fetch
 from ._io.gene_sets import read_gmt
 from ._io.readers import read_table
 
-# %% ../nbs/api/03_datasets.ipynb #6325672c
+# %% ../nbs/api/03_datasets.ipynb #0b0b2d57
 @dataclass(frozen=True, eq=False, repr=False)
 class Dataset:
     """A public study.
@@ -35,6 +35,12 @@ class Dataset:
         The gene of each probe.
     genotypes : Path or None
         A PLINK file, for `scan_variants`.
+
+    Examples
+    --------
+    >>> import freebird as fb
+    >>> fb.datasets.load_mouse_liver().citation
+    'Chick et al. (2016), doi:10.1038/nature18270.'
     """
 
     phenotypes: pd.DataFrame
@@ -140,7 +146,7 @@ def _r_object(dataset: str, name: str, progress: bool | None) -> Any:
         (saved,) = rdata.read_rda(_folder(dataset, progress) / name).values()
     return saved
 
-# %% ../nbs/api/03_datasets.ipynb #975ac02e
+# %% ../nbs/api/03_datasets.ipynb #c0ff9f5b
 def load_hapmap(progress: bool | None = None) -> Dataset:
     """99 lymphoblastoid lines: 43,555 variants, 2,998 transcripts, and growth rate `igrowth`.
 
@@ -148,6 +154,13 @@ def load_hapmap(progress: bool | None = None) -> Dataset:
     ----------
     progress : bool, optional
         Show a bar while downloading. The default is to show one in terminals and notebooks.
+
+    Examples
+    --------
+    >>> import freebird as fb
+    >>> data = fb.datasets.load_hapmap()
+    >>> data.expression.shape, list(data.phenotypes)
+    ((99, 2998), ['igrowth'])
     """
     folder = _folder("hapmap", progress)
     phenotypes = read_table(folder / "ig_pheno.txt")
@@ -167,7 +180,7 @@ def load_hapmap(progress: bool | None = None) -> Dataset:
 def _line(name: str) -> str:
     return re.sub(r"^\w+:|/ATCC|\(TB\)|[^A-Z0-9]", "", name.upper())
 
-# %% ../nbs/api/03_datasets.ipynb #aa3d4bab
+# %% ../nbs/api/03_datasets.ipynb #0a3b255f
 def load_nci60(progress: bool | None = None) -> Dataset:
     """59 cancer cell lines: 22,283 probes (log2), their tissue, and two drugs' effects.
 
@@ -178,6 +191,13 @@ def load_nci60(progress: bool | None = None) -> Dataset:
     ----------
     progress : bool, optional
         Show a bar while downloading. The default is to show one in terminals and notebooks.
+
+    Examples
+    --------
+    >>> import freebird as fb
+    >>> data = fb.datasets.load_nci60()
+    >>> data.expression.shape, list(data.phenotypes)
+    ((59, 22283), ['tissue', 'docetaxel', 'paclitaxel'])
     """
     import rdata
 
@@ -205,7 +225,7 @@ def load_nci60(progress: bool | None = None) -> Dataset:
         probe_map=saved["geneInfo"]["Symbol"].set_axis(probes).dropna().astype(str),
     )
 
-# %% ../nbs/api/03_datasets.ipynb #65fc657b
+# %% ../nbs/api/03_datasets.ipynb #90c71906
 def load_mouse_liver(progress: bool | None = None) -> Dataset:
     """192 outbred mice: 4,485 liver proteins, and a locus that acts on one more through Nnt.
 
@@ -217,6 +237,13 @@ def load_mouse_liver(progress: bool | None = None) -> Dataset:
     ----------
     progress : bool, optional
         Show a bar while downloading. The default is to show one in terminals and notebooks.
+
+    Examples
+    --------
+    >>> import freebird as fb
+    >>> data = fb.datasets.load_mouse_liver()
+    >>> data.expression.shape, list(data.phenotypes)
+    ((192, 4485), ['allele', 'Tmem68', 'sex', 'diet'])
     """
     saved = _r_object("mouse_liver", "Tmem68.rda", progress)
     design, proteins = saved["covar"].to_pandas(), saved["mediator"].to_pandas()
@@ -237,7 +264,7 @@ def load_mouse_liver(progress: bool | None = None) -> Dataset:
         probe_map=pd.Series(saved["annotation"]["symbol"][names].tolist(), names),
     )
 
-# %% ../nbs/api/03_datasets.ipynb #ec3f61f6
+# %% ../nbs/api/03_datasets.ipynb #9a0fb965
 def load_paracetamol(progress: bool | None = None) -> Dataset:
     """64 rats given paracetamol: 3,116 liver transcripts, and `ALT`, a marker of liver injury.
 
@@ -249,6 +276,13 @@ def load_paracetamol(progress: bool | None = None) -> Dataset:
     ----------
     progress : bool, optional
         Show a bar while downloading. The default is to show one in terminals and notebooks.
+
+    Examples
+    --------
+    >>> import freebird as fb
+    >>> data = fb.datasets.load_paracetamol()
+    >>> data.expression.shape, list(data.phenotypes)
+    ((64, 3116), ['dose', 'hours', 'ALT'])
     """
     saved = _r_object("paracetamol", "liver.toxicity.rda", progress)
     design, clinic, genes = (
@@ -270,7 +304,7 @@ def load_paracetamol(progress: bool | None = None) -> Dataset:
         probe_map=titles[titles != ""],
     )
 
-# %% ../nbs/api/03_datasets.ipynb #f639b5f4
+# %% ../nbs/api/03_datasets.ipynb #3eb37c4b
 def load_breast(progress: bool | None = None) -> Dataset:
     """614 breast cancer patients: 1,689 probes, and a censored `time` whose `status` is 1 in 134.
 
@@ -281,6 +315,13 @@ def load_breast(progress: bool | None = None) -> Dataset:
     ----------
     progress : bool, optional
         Show a bar while downloading. The default is to show one in terminals and notebooks.
+
+    Examples
+    --------
+    >>> import freebird as fb
+    >>> data = fb.datasets.load_breast()
+    >>> data.expression.shape, list(data.phenotypes)
+    ((614, 1689), ['time', 'status', 'treat'])
     """
     table = _r_object("breast", "Breast.rda", progress)
     table.index = pd.Index(table.index.tolist(), name="patient")
@@ -294,7 +335,7 @@ def load_breast(progress: bool | None = None) -> Dataset:
         "From the R package biospear, under GPL 2.",
     )
 
-# %% ../nbs/api/03_datasets.ipynb #bdb3f993
+# %% ../nbs/api/03_datasets.ipynb #1a802ae2
 def load_diabetes(progress: bool | None = None) -> Dataset:
     """81 diabetes-prone mice: an early antibiotic, gut bacteria at week 3, and type 1 diabetes.
 
@@ -306,6 +347,13 @@ def load_diabetes(progress: bool | None = None) -> Dataset:
     ----------
     progress : bool, optional
         Show a bar while downloading. The default is to show one in terminals and notebooks.
+
+    Examples
+    --------
+    >>> import freebird as fb
+    >>> data = fb.datasets.load_diabetes()
+    >>> data.expression.shape, list(data.phenotypes)
+    ((81, 2720), ['treatment', 'week', 'diabetes'])
     """
     table = _r_object("diabetes", "Week3_otu.rda", progress)
     mice, taxa = pd.Index(table["SampleID"].tolist(), name="mouse"), table.iloc[:, :-4]
@@ -322,9 +370,16 @@ def load_diabetes(progress: bool | None = None) -> Dataset:
         "From the R package MicrobiomeSurv, under GPL 3.",
     )
 
-# %% ../nbs/api/03_datasets.ipynb #2f4f87e9
+# %% ../nbs/api/03_datasets.ipynb #821b3f24
 class GeneSets(dict[str, list[str]]):
-    """A dictionary of gene sets, with its `citation` and `terms`."""
+    """A dictionary of gene sets, with its `citation` and `terms`.
+
+    Examples
+    --------
+    >>> import freebird as fb
+    >>> fb.datasets.load_go_sets().terms[:9]
+    'CC BY 4.0'
+    """
 
     citation = "Ashburner et al. (2000), Nat Genet 25:25; the GO Consortium, release 2022-07-01."
     terms = (
@@ -339,6 +394,12 @@ def load_go_sets(min_size: int = 10) -> GeneSets:
     ----------
     min_size : int
         Leave out sets with fewer genes. None has fewer than 10.
+
+    Examples
+    --------
+    >>> import freebird as fb
+    >>> len(fb.datasets.load_go_sets(min_size=50))
+    2784
     """
     sets = read_gmt(Path(str(files("freebird")), "data", "go_bp_human_2022.symbols.gmt.gz"))
     return GeneSets(

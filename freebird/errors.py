@@ -20,13 +20,34 @@ from numbers import Integral, Real
 from types import FrameType
 from typing import Any
 
-# %% ../nbs/errors.ipynb #117b8849
+# %% ../nbs/errors.ipynb #4666933d
 class InputError(ValueError):
-    """The input cannot be analysed. The message says where the fault is and what to do."""
+    """The input cannot be analysed. The message says where the fault is and what to do.
+
+    Examples
+    --------
+    >>> import freebird as fb
+    >>> try:
+    ...     fb.mediate([1, 2], [[1], [2]], [1, 2], level=95)
+    ... except fb.InputError as error:
+    ...     print(error)
+    level must be a number between 0 and 1, not 95.
+    """
 
 
 class FreebirdWarning(UserWarning):
-    """The analysis ran, but something about the input may change how it should be read."""
+    """The analysis ran, but something about the input may change how it should be read.
+
+    Examples
+    --------
+    To stop at any of them:
+
+    >>> import warnings
+    >>> import freebird as fb
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", fb.FreebirdWarning)
+    ...     fit = fb.mediate(*fb.simulation.YuKelley().draw(seed=0))
+    """
 
 # %% ../nbs/errors.ipynb #db86ecee
 _RECORDS: ContextVar[tuple[list[str], ...]] = ContextVar("records", default=())

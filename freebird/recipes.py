@@ -45,7 +45,7 @@ def _check_tables(expression: Any, response: Any) -> None:
             "by sample. Read them with read_table and read_phenotypes."
         )
 
-# %% ../nbs/api/01_recipes.ipynb #ad52f0c2
+# %% ../nbs/api/01_recipes.ipynb #9b3975df
 def gene_set_recipe(
     gene: str,
     expression: pd.DataFrame,
@@ -76,6 +76,19 @@ def gene_set_recipe(
     DataFrame
         The table of `scan_sets`, with the p-values of the balanced estimator in `balanced_p`, and
         those of Zhang et al. (2016) in `zhang_p`.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import freebird as fb
+    >>> s, g, y = fb.simulation.YuKelley().draw(seed=0)
+    >>> genes = pd.DataFrame(g[:, :120]).add_prefix("g").assign(driver=s)
+    >>> sets = {"first": genes.columns[:60], "second": genes.columns[60:120]}
+    >>> table = fb.recipes.gene_set_recipe("driver", genes, pd.Series(y), sets)
+    >>> table[["set", "size"]]
+          set  size
+    0   first    60
+    1  second    60
     """
     _check_tables(expression, response)
     columns = columns_by_gene(
@@ -103,7 +116,7 @@ def gene_set_recipe(
         ]
     return table
 
-# %% ../nbs/api/01_recipes.ipynb #7f1a019d
+# %% ../nbs/api/01_recipes.ipynb #f442804f
 def variant_recipe(
     genotypes: Any,
     expression: pd.DataFrame,
@@ -131,6 +144,18 @@ def variant_recipe(
     DataFrame
         The table of `scan_variants`. The ten leading variants also have the p-value of Zhang et
         al. (2016), in `zhang_p`.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import numpy as np
+    >>> import freebird as fb
+    >>> s, g, y = fb.simulation.YuKelley().draw(seed=0)
+    >>> calls = np.random.default_rng(0).integers(3, size=(300, 50))
+    >>> study = pd.DataFrame(calls), pd.DataFrame(g), pd.Series(y)
+    >>> table = fb.recipes.variant_recipe(*study, permutations=19)
+    >>> int(table["zhang_p"].count())
+    10
     """
     _check_tables(expression, response)
     with spool_path(None) as spool:
@@ -184,7 +209,7 @@ _METHODS = {
     "ols_p_value": "least squares",
 }
 
-# %% ../nbs/api/01_recipes.ipynb #96d89af5
+# %% ../nbs/api/01_recipes.ipynb #8d9224ad
 def significant(table: pd.DataFrame) -> dict[str, int]:
     """How many rows were tested, and how many pass Bonferroni's threshold by each method.
 
@@ -192,6 +217,15 @@ def significant(table: pd.DataFrame) -> dict[str, int]:
     ----------
     table : DataFrame
         The result of a recipe or a scan.
+
+    Examples
+    --------
+    >>> import freebird as fb
+    >>> s, g, y = fb.simulation.YuKelley().draw(seed=0)
+    >>> sets = {"first": range(5), "others": range(5, 50)}
+    >>> table = fb.scan_sets(s, g, y, sets)
+    >>> fb.recipes.significant(table)
+    {'tested': 2, 'mediation': 1}
     """
     counts = {"tested": int((table["status"] == "ok").sum())}
     for column, name in _METHODS.items():
@@ -207,6 +241,15 @@ def top_ten(table: pd.DataFrame) -> pd.DataFrame:
     ----------
     table : DataFrame
         The result of a recipe or a scan.
+
+    Examples
+    --------
+    >>> import freebird as fb
+    >>> s, g, y = fb.simulation.YuKelley().draw(seed=0)
+    >>> sets = {"first": range(5), "others": range(5, 50)}
+    >>> table = fb.scan_sets(s, g, y, sets)
+    >>> fb.recipes.top_ten(table).columns.tolist()
+    ['indirect effect', 'p, mediation']
     """
     best = leading(table, _TOP).set_index(table.columns[0])
     shown = pd.DataFrame(index=best.index)
@@ -224,7 +267,7 @@ def _overlap(names: list[Any], sets: Mapping[Any, Any]) -> list[list[float]]:
     genes = [set(sets[name]) for name in names]
     return [[len(a & b) / min(len(a), len(b)) for b in genes] for a in genes]
 
-# %% ../nbs/api/01_recipes.ipynb #09b27787
+# %% ../nbs/api/01_recipes.ipynb #ed23bf52
 def gene_set_figure(table: pd.DataFrame, sets: Any) -> Figure:
     """The ten leading sets' effects, beside how far their genes overlap.
 
@@ -234,6 +277,14 @@ def gene_set_figure(table: pd.DataFrame, sets: Any) -> Figure:
         The result of `gene_set_recipe` or `scan_sets`.
     sets : mapping or path
         The sets that were scanned.
+
+    Examples
+    --------
+    >>> import freebird as fb
+    >>> s, g, y = fb.simulation.YuKelley().draw(seed=0)
+    >>> sets = {"first": range(5), "others": range(5, 50)}
+    >>> table = fb.scan_sets(s, g, y, sets)
+    >>> fb.recipes.gene_set_figure(table, sets).savefig("sets.pdf")
     """
     import matplotlib.pyplot as plt
 
@@ -259,6 +310,14 @@ def variant_figure(table: pd.DataFrame) -> Figure:
     ----------
     table : DataFrame
         The result of `variant_recipe` or `scan_variants`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import freebird as fb
+    >>> s, g, y = fb.simulation.YuKelley().draw(seed=0)
+    >>> calls = np.random.default_rng(0).integers(3, size=(300, 50))
+    >>> fb.recipes.variant_figure(fb.scan_variants(calls, g, y)).savefig("variants.png")
     """
     import matplotlib.pyplot as plt
 

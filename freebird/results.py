@@ -6,9 +6,9 @@ the plot are views of that table."""
 # %% auto #0
 __all__ = ['JointTest', 'Fit']
 
-# %% ../nbs/results/13_fit.ipynb #eb33c02a
+# %% ../nbs/results/13_fit.ipynb #91439bb9
 import os
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from html import escape
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -34,16 +34,34 @@ if TYPE_CHECKING:
 
     from freebird._results.sensitivity import Sensitivity
 
-# %% ../nbs/results/13_fit.ipynb #21ec70f7
+# %% ../nbs/results/13_fit.ipynb #5eccdd2e
 class JointTest(NamedTuple):
-    """A chi-squared test that an effect is zero for all exposures at once."""
+    """A chi-squared test that an effect is zero for all exposures at once.
+
+    Attributes
+    ----------
+    statistic : float
+        Wald's statistic.
+    df : int
+        Its degrees of freedom.
+    p_value, neg_log10_p : float
+        The p-value, and minus its logarithm, which does not round to zero.
+
+    Examples
+    --------
+    >>> import freebird as fb
+    >>> fit = fb.mediate(*fb.simulation.paper_design(40).draw(300, 1, 0.5, seed=0, noise=1))
+    >>> test = fit.joint_test()
+    >>> test.df, test.p_value < 0.05
+    (1, True)
+    """
 
     statistic: float
     df: int
     p_value: float
     neg_log10_p: float
 
-# %% ../nbs/results/13_fit.ipynb #ca76ccf5
+# %% ../nbs/results/13_fit.ipynb #884db817
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit:
     """The result of `mediate`, which is the way to make one. It is immutable and can be pickled.
@@ -64,6 +82,13 @@ class Fit:
         The confidence level of the intervals.
     diagnostics : Diagnostics
         What was used, dropped and chosen.
+
+    Examples
+    --------
+    >>> import freebird as fb
+    >>> fit = fb.mediate(*fb.simulation.paper_design(40).draw(300, 1, 0.5, seed=0, noise=1))
+    >>> fit.method, fit.complete
+    ('zhou', False)
     """
 
     outcome: str
@@ -111,6 +136,13 @@ class Fit:
         ----------
         exponentiate : bool
             Give those as ratios, with their intervals. `se` stays that of the logarithm.
+
+        Examples
+        --------
+        >>> import freebird as fb
+        >>> fit = fb.mediate(*fb.simulation.YuKelley().draw(seed=0))
+        >>> fit.tidy()["effect"].tolist()
+        ['indirect', 'direct', 'total']
         """
         if exponentiate and self.family == "linear":
             raise InputError(
@@ -133,6 +165,13 @@ class Fit:
         effect : {"indirect", "direct", "total"}, optional
             Give the block of this effect, labelled by exposure. The default is the joint
             covariance of the indirect and direct effects, labelled by effect and exposure.
+
+        Examples
+        --------
+        >>> import freebird as fb
+        >>> fit = fb.mediate(*fb.simulation.YuKelley().draw(seed=0))
+        >>> fit.vcov().shape
+        (2, 2)
         """
         q = len(self.exposures)
         if effect is None:
@@ -147,7 +186,20 @@ class Fit:
         return pd.DataFrame(self._covariance[part, part], index=index, columns=index, copy=True)
 
     def joint_test(self, effect: str = "indirect") -> JointTest:
-        """Test that `effect` is zero for every exposure, as for all levels of a treatment."""
+        """Test that `effect` is zero for every exposure, as for all levels of a treatment.
+
+        Parameters
+        ----------
+        effect : {"indirect", "direct", "total"}
+            Which effect.
+
+        Examples
+        --------
+        >>> import freebird as fb
+        >>> fit = fb.mediate(*fb.simulation.YuKelley().draw(seed=0))
+        >>> fit.joint_test("direct").df
+        1
+        """
         covariance, table = self.vcov(effect).to_numpy(), self.tidy()
         estimates = table.loc[table["effect"] == effect, "estimate"].to_numpy()
         statistic, df = wald_statistic(estimates, covariance)
@@ -160,6 +212,14 @@ class Fit:
         The columns are `exposure`, `estimate`, `ci_low`, `ci_high` and `note`. If the total effect
         cannot be told from zero, the interval is infinite and the note says so. For a diagnosis or
         a time it is the share of the log ratio.
+
+        Examples
+        --------
+        >>> import freebird as fb
+        >>> fit = fb.mediate(*fb.simulation.YuKelley().draw(seed=0))
+        >>> fit.proportion()[["estimate", "ci_low", "ci_high"]].round(1)
+           estimate  ci_low  ci_high
+        0       0.7     0.4      0.9
         """
         if self.complete:
             raise InputError(
@@ -195,6 +255,13 @@ class Fit:
             fit adds `probability`, the posterior probability that the mediator affects the outcome.
             For a diagnosis or a time, `outcome_path` is a posterior mean on the log scale. There
             is then no test, so go by `probability`: the p-values and q-values are NaN.
+
+        Examples
+        --------
+        >>> import freebird as fb
+        >>> fit = fb.mediate(*fb.simulation.YuKelley().draw(seed=0))
+        >>> len(fit.mediators().query("q_value < 0.05"))
+        2
         """
         from freebird._results.mediator_table import mediator_table
 
@@ -220,6 +287,14 @@ class Fit:
             A row for each effect and exposure: `estimate`, `se`, the posterior's quantiles `ci_low`
             and `ci_high`, the two values compared, `from_exposure` and `to_exposure`, and the
             `baseline_risk` at the first.
+
+        Examples
+        --------
+        >>> import freebird as fb
+        >>> s, g, y = fb.simulation.YuKelley().draw(seed=0)
+        >>> fit = fb.mediate(s, g[:, :9], y > 0, family="binary")
+        >>> fit.risk_differences(0, 1)["effect"].tolist()
+        ['indirect', 'direct', 'total']
         """
         from freebird._results.risk_table import risk_table
 
@@ -232,6 +307,13 @@ class Fit:
         """How strong a hidden confounder of mediators and outcome must be to undo the result.
 
         It is for a linear outcome under incomplete mediation.
+
+        Examples
+        --------
+        >>> import freebird as fb
+        >>> fit = fb.mediate(*fb.simulation.YuKelley().draw(seed=0))
+        >>> fit.sensitivity().exact
+        False
         """
         from freebird._results.sensitivity import sensitivity_of
 
@@ -261,6 +343,13 @@ class Fit:
             or the path diagram, with the estimates on its arrows.
         exposure : str, optional
             Whose diagram to draw. The default is the first exposure's.
+
+        Examples
+        --------
+        >>> import freebird as fb
+        >>> fit = fb.mediate(*fb.simulation.YuKelley().draw(seed=0))
+        >>> fit.plot().get_xlabel()
+        'effect on outcome, with 95% interval'
         """
         from freebird._results.annotations import shortened
         from freebird._results.figures import forest, paths
@@ -303,6 +392,12 @@ class Fit:
         ----------
         path : path
             The file to write, ending in .html.
+
+        Examples
+        --------
+        >>> import freebird as fb
+        >>> fit = fb.mediate(*fb.simulation.YuKelley().draw(seed=0))
+        >>> fit.report("fit.html")
         """
         from freebird._results.fit_report import write_fit_report
 
@@ -314,6 +409,13 @@ class Fit:
 
         If tau had to be raised, the "bayes" intervals follow as a second opinion. They are
         computed when they are first shown.
+
+        Examples
+        --------
+        >>> import freebird as fb
+        >>> fit = fb.mediate(*fb.simulation.YuKelley().draw(seed=0))
+        >>> fit.summary().splitlines()[1]
+        '300 samples, 500 mediators'
         """
         lines = []
         for part in [*self._heading(), "", self.tidy(), "", *self._remarks()]:
@@ -327,8 +429,8 @@ class Fit:
         return self.diagnostics.tau_used > self.diagnostics.tau_requested
 
     @cached_property
-    def _second_opinion(self) -> pd.DataFrame | str:
-        """The Bayesian estimator's rows, without the total, or the reason why there are none."""
+    def _second_fit(self) -> "Fit | str":
+        """This fit with the Bayesian estimator's effects, or the reason why there are none."""
         sample = self._study.sample(self.complete)
         se = "robust" if self._robust else "classical"
         options = Options(complete=self.complete, method="bayes", se=se, seed=self._seed)
@@ -338,8 +440,13 @@ class Fit:
             return str(error)
         if other.convergence and not other.convergence.reached:
             return "There is none, as the sampler's chains did not agree."
-        table = self._table(*self._study.in_user_units(other.effects, other.covariance))
-        return table[table["effect"] != "total"]
+        estimates, covariance = self._study.in_user_units(other.effects, other.covariance)
+        return replace(self, _estimates=estimates, _covariance=covariance)
+
+    @property
+    def _second_opinion(self) -> pd.DataFrame | str:
+        second = self._second_fit
+        return second if isinstance(second, str) else second.tidy()[: -len(self.exposures)]
 
     def _remarks(self) -> list[pd.DataFrame | str]:
         """What follows the table: lines of text, and any second opinion."""

@@ -54,6 +54,44 @@ def test_every_page(site, page):
                     assert link.fragment in found[target]["ids"], (path, link)
 
 
+CLIPPED = """() => [...document.querySelectorAll("article *")]
+    .filter(node => getComputedStyle(node).overflowX != "visible" && !node.closest("mjx-container"))
+    .filter(node => node.scrollWidth > node.clientWidth + 1 && node.clientWidth > 1)
+    .map(node => node.textContent.trim().slice(0, 60))"""
+
+
+def test_nothing_is_clipped_on_a_laptop(site, page):
+    page.set_viewport_size({"width": 1300, "height": 800})
+    clipped = {}
+    for path in site.rglob("*.html"):
+        if not path.parent.name.startswith("_"):
+            page.goto(path.as_uri())
+            page.evaluate(PROBE)
+            clipped[path.stem] = page.evaluate(CLIPPED)
+    assert {name: texts for name, texts in clipped.items() if texts} == {}
+
+
+def test_the_sidebar_the_cells_and_the_reference(site, page):
+    page.set_viewport_size({"width": 1300, "height": 800})
+    page.goto((site / "index.html").as_uri())
+    links = page.locator("nav[aria-label=Chapters] a:visible").all_inner_texts()
+    assert links == ["Guide", "The method", "Evidence", "Reference", "Internals"]
+
+    page.goto(next(site.glob("method/*_estimator.html")).as_uri())
+    assert "def debias" in "".join(page.locator(".tag_exported").all_inner_texts())
+    assert "def plain_estimator" not in "".join(page.locator(".tag_exported").all_inner_texts())
+    assert "import cvxpy" in page.text_content("article")
+    assert "import cvxpy" not in page.inner_text("article")
+
+    page.goto(next(site.glob("guide/*_scans.html")).as_uri())
+    assert "#!/bin/bash\n#SBATCH" in page.inner_text("article")
+    page.goto((site / "reference.html").as_uri())
+    assert "method, family" in page.inner_text("#fit").replace("(", " ").replace("  ", " ")
+    assert (
+        page.locator("p:has-text('Its notebook') a").count() == page.locator("article h2").count()
+    )
+
+
 def test_search_and_linked_names(site, page):
     page.goto(f"{(site / 'search.html').as_uri()}?q=Fieller")
     assert page.wait_for_selector("ul.search a[href*='proportion']")

@@ -51,6 +51,13 @@ def measure(
                 report.add(f"{name}: {work} / one product G'G", ours["seconds"] / gram, most=8)
             if work in speed_ups:
                 old = timed(path, work, **AS_RELEASED)
+                for _ in range(
+                    2 if old["seconds"] < 10 else 0
+                ):  # In turn, as a machine's speed drifts.
+                    for result, env in [(ours, {}), (old, AS_RELEASED)]:
+                        result["seconds"] = min(
+                            result["seconds"], timed(path, work, **env)["seconds"]
+                        )
                 ratio, gap = old["seconds"] / ours["seconds"], np.subtract(old["z"], ours["z"])
                 report.add(f"{name}: {work}, {RELEASE} / now", ratio, least=speed_ups[work])
                 report.add(f"{name}: {work}, largest change of z", np.abs(gap).max(), most=1e-6)

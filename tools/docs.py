@@ -1,19 +1,20 @@
 """Build the site in `_site/` and README.md from the notebooks and their saved outputs."""
 
+import ast
 import re
 import shutil
 import subprocess
 import sys
 import tempfile
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
 import nbformat
 from nbconvert import MarkdownExporter
+from site_map import SIDEBAR, contents_pages, exporters, reference_page
 
 import freebird
-import freebird.datasets
-import freebird.simulation
 
 ROOT = Path(__file__).resolve().parent.parent
 NBS, SITE = ROOT / "nbs", ROOT / "_site"
@@ -34,35 +35,54 @@ def readable(path: Path) -> Any:
                 continue
             if "echo" in directives:  # `#| echo: false` shows only the output.
                 cell.metadata["tags"] = ["remove-input"]
+            elif {"export", "exporti"} & set(directives):
+                cell.metadata["tags"] = ["exported"]
         cells.append(cell)
     notebook.cells = cells
     notebook.metadata["language_info"] = {"name": "python", "pygments_lexer": "python"}
     return notebook
 
 
+def with_imports_folded(cell: Any, keep_mixed: bool) -> list[Any]:
+    """The imports that open a cell become a folded cell of their own."""
+    if cell.cell_type != "code" or "remove-input" in cell.metadata.get("tags", []):
+        return [cell]
+    statements = ast.parse(cell.source).body
+    imports = list(takewhile(lambda one: isinstance(one, ast.Import | ast.ImportFrom), statements))
+    if not imports or (keep_mixed and len(imports) < len(statements)):
+        return [cell]
+    lines, end = cell.source.splitlines(), imports[-1].end_lineno
+    prompts = {"code_prompt_show": "Show the imports", "code_prompt_hide": "Hide the imports"}
+    folded = nbformat.v4.new_code_cell(
+        "\n".join(lines[:end]), metadata={"tags": ["hide-input"], "mystnb": prompts}
+    )
+    cell.source = "\n".join(lines[end:]).strip()
+    return [folded, cell] if cell.source else [folded]
+
+
 def write_sources(source: Path) -> None:
     shutil.copytree(ROOT / "tools" / "site", source)
-    for path in NBS.rglob("*.ipynb"):
-        if ".ipynb_checkpoints" in path.parts:
-            continue
-        notebook = readable(path)
+    notebooks = {
+        path.relative_to(NBS).with_suffix("").as_posix(): readable(path)
+        for path in NBS.rglob("*.ipynb")
+        if ".ipynb_checkpoints" not in path.parts
+    }
+    pages = contents_pages(notebooks) | {
+        "reference.rst": reference_page(exporters(NBS).__getitem__)
+    }
+    notebooks["index"].cells[-1].source += "\n\n" + SIDEBAR
+    for name, notebook in notebooks.items():
         for cell in notebook.cells:
             if cell.cell_type == "markdown":
                 cell.source = PUBLIC.sub(r"{py:obj}`~freebird.\1`", cell.source)
-        if path == NBS / "index.ipynb":
-            notebook.cells[-1].source += "\n\n" + (source / "contents.txt").read_text()
-        target = source / path.relative_to(NBS)
-        target.parent.mkdir(exist_ok=True)
-        nbformat.write(notebook, target)
-
-    entries = ["Reference\n========="]
-    for module in (freebird, freebird.datasets, freebird.simulation):
-        entries.append(f".. currentmodule:: {module.__name__}")
-        for name in module.__all__:
-            kind = "class" if isinstance(getattr(module, name), type) else "function"
-            title = f"{module.__name__}.{name}".removeprefix("freebird.")
-            entries.append(f"{title}\n{'-' * len(title)}\n\n.. auto{kind}:: {name}")
-    (source / "reference.rst").write_text("\n\n".join(entries) + "\n")
+        is_to_copy = name.startswith(("index", "guide", "analyses"))  # Its examples stay whole.
+        notebook.cells = [
+            part for cell in notebook.cells for part in with_imports_folded(cell, is_to_copy)
+        ]
+        pages[f"{name}.ipynb"] = nbformat.writes(notebook)
+    for name, text in pages.items():
+        (source / name).parent.mkdir(exist_ok=True)
+        (source / name).write_text(text, encoding="utf-8")
 
 
 def readme() -> dict[Path, bytes]:

@@ -7,7 +7,6 @@ import json
 import sys
 import time
 from pathlib import Path
-from statistics import median
 from typing import Any
 
 import numpy as np
@@ -21,7 +20,7 @@ OPTIONS: dict[str, dict[str, Any]] = {
     "bayes": {"method": "bayes"},
     "mediators()": {"method": "balanced"},
 }
-PATIENCE, MOST_REPEATS = 4.0, 9  # Quick work is repeated until it has taken these seconds.
+PATIENCE, MOST_REPEATS = 2.0, 15  # Quick work is repeated until it has taken these seconds.
 
 
 def main(path: str, work: str) -> None:
@@ -43,7 +42,7 @@ def main(path: str, work: str) -> None:
         times.append(time.perf_counter() - start)
     peak = int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e6
     z = table["outcome_path"] / table["outcome_path_se"] if fit else table["z"]
-    print(json.dumps({"seconds": median(times), "mb": peak, "z": z.fillna(0).tolist()}))
+    print(json.dumps({"seconds": min(times), "mb": peak, "z": z.fillna(0).tolist()}))
 
 
 if __name__ == "__main__":

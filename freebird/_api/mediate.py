@@ -30,7 +30,7 @@ from .._study.study import Study, prepare, warn_of_copies
 from ..errors import _recording, _warn
 from ..results import Fit
 
-# %% ../../nbs/api/00_mediate.ipynb #38ce314a
+# %% ../../nbs/api/00_mediate.ipynb #f128dd6c
 def sampling_record(convergence: Convergence | None) -> dict[str, Any]:
     """The sampler's entries in the diagnostics. Chains that did not converge get a warning."""
     if convergence is None:
@@ -55,7 +55,7 @@ def build_fit(study: Study, sample: Sample, estimate: Estimate, options: Options
     record = Diagnostics(
         n_samples=len(data.samples),
         n_mediators=sample.p,
-        samples_used=tuple(data.samples),
+        samples_used=tuple(data.samples.tolist()),
         samples_dropped=data.samples_dropped,
         mediators_dropped=study.mediators_dropped,
         mediators_selected=tuple(data.mediators.names[estimate.selected]),
@@ -137,7 +137,7 @@ def progress_if_long(sample: Sample, options: Options) -> Iterator[None]:
         finally:
             LISTENER.reset(token)
 
-# %% ../../nbs/api/00_mediate.ipynb #b65d940b
+# %% ../../nbs/api/00_mediate.ipynb #ec903ace
 @within_memory
 def mediate(
     exposure: Any,
@@ -222,6 +222,17 @@ def mediate(
     ------
     InputError
         If the input cannot be analysed, or a given `tau` is infeasible.
+
+    Examples
+    --------
+    >>> import freebird as fb
+    >>> study = fb.simulation.paper_design(40).draw(300, indirect=1, direct=0.5, seed=0, noise=1)
+    >>> fit = fb.mediate(*study)
+    >>> fit.tidy()[["effect", "estimate", "se"]].round(1)
+         effect  estimate   se
+    0  indirect       1.4  0.3
+    1    direct       0.3  0.2
+    2     total       1.7  0.2
     """
     arguments = dict(locals())
     options = Options.among(arguments)

@@ -107,7 +107,7 @@ def as_sets(sets: Any, known: Collection[Hashable] = ()) -> dict[Hashable, list[
             raise InputError(f"The set {name!r} must be a flat list of genes.")
     return lists
 
-# %% ../../nbs/io/18_gene_sets.ipynb #0f13a426
+# %% ../../nbs/io/18_gene_sets.ipynb #bc90719c
 PROBE_HEADINGS = ["ilmnid", "probeid", "probesetid", "transcriptclusterid", "id", "idref", "probe"]
 GENE_HEADINGS = [
     *("genesymbol", "symbol", "genesymbols", "gene", "ilmngene", "genename", "ucscrefgenename"),
@@ -175,6 +175,14 @@ def read_probe_map(
         column headed like "Gene Symbol".
     sheet, delimiter, header_row
         As in `read_table`.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import freebird as fb
+    >>> _ = Path("probes.csv").write_text("ID,Gene Symbol\\n200929_at,TMED10\\n")
+    >>> fb.read_probe_map("probes.csv")
+    {'200929_at': ['TMED10']}
     """
     choices = Choices(sheet=sheet, delimiter=delimiter, header_row=header_row)
     return genes_by_probe(read_probe_pairs(as_path(path), (), choices))

@@ -28,7 +28,7 @@ from .tables import measurement_table, trait_table
 from .text import as_path
 from ..errors import InputError, _recording, _suggestion
 
-# %% ../../nbs/io/16_readers.ipynb #dfe0c579
+# %% ../../nbs/io/16_readers.ipynb #fa9c0c6b
 def given_ids(samples: Collection[object] | None) -> Candidate:
     labels = [] if samples is None else [str(sample) for sample in samples]
     heading = str(getattr(samples, "name", None) or "")
@@ -85,6 +85,14 @@ def read_table(
     header_pattern : str, optional
         The form of the samples' labels, with {} for the ID and * for any text, such as
         "LFQ intensity {}" or "{}_S*".
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import freebird as fb
+    >>> _ = Path("genes.csv").write_text("id,TP53,MYC\\ns1,7.5,8\\ns2,6.5,9\\n")
+    >>> fb.read_table("genes.csv").loc["s2"].tolist()
+    [6.5, 9.0]
     """
     choices = Choices(
         id_column, samples_in, sheet, delimiter, decimal, header_row, na_values, header_pattern
@@ -97,7 +105,7 @@ def read_table(
         )
     return with_warnings(table, warned)
 
-# %% ../../nbs/io/16_readers.ipynb #230e9a68
+# %% ../../nbs/io/16_readers.ipynb #6c77340c
 def trait_candidates(cells: Cells, outcome: str | None) -> list[Candidate]:
     sideways = outcome not in cells.header and outcome in cells.text(usual_place(cells))
     return [header_candidate(cells)] if sideways else column_candidates(cells)
@@ -152,6 +160,15 @@ def read_phenotypes(
         Columns that code groups, though they may look like numbers. Name "FID" here to keep it.
     reference : dict, optional
         For a column of groups, the level that the others are compared with.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import freebird as fb
+    >>> _ = Path("people.csv").write_text("id,arm\\ns1,drug\\ns2,placebo\\n")
+    >>> people = fb.read_phenotypes("people.csv", reference={"arm": "placebo"})
+    >>> people["arm"].cat.categories.tolist()
+    ['placebo', 'drug']
     """
     choices = Choices(id_column, None, sheet, delimiter, decimal, header_row, na_values)
     with _recording() as warned:

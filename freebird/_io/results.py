@@ -24,7 +24,7 @@ from .output import ENDINGS, FORMAT_VERSION, record_path, restored, separator
 from .text import as_path, unreadable
 from ..errors import InputError
 
-# %% ../../nbs/io/31_reading_results.ipynb #182b0b13
+# %% ../../nbs/io/31_reading_results.ipynb #09352323
 NAMES = [
     "effect",
     "exposure",
@@ -101,6 +101,15 @@ def read_results(path: str | os.PathLike[str]) -> pd.DataFrame:
     ----------
     path : path
         A CSV, TSV or Parquet file, from this release or an earlier one.
+
+    Examples
+    --------
+    >>> import freebird as fb
+    >>> s, g, y = fb.simulation.YuKelley().draw(seed=0)
+    >>> sets = {"first": range(5), "others": range(5, 50)}
+    >>> _ = fb.scan_sets(s, g, y, sets, out="sets.csv")
+    >>> fb.read_results("sets.csv").attrs["n_samples"]
+    300
     """
     file = as_path(path)
     attributes = stored_attributes(file)

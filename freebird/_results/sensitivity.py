@@ -27,7 +27,7 @@ from ..errors import _check_choice
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/results/09_sensitivity_result.ipynb #dcbad942
+# %% ../../nbs/results/09_sensitivity_result.ipynb #6550cdc7
 @dataclass(frozen=True, eq=False, repr=False)
 class Sensitivity:
     """How strong a hidden confounder of mediators and outcome must be to undo the indirect effect.
@@ -45,6 +45,16 @@ class Sensitivity:
         The same two shares for each measured covariate: `r2_mediators` and `r2_outcome`.
     exact : bool
         False with more mediators than half the samples. The values then tend to be too high.
+
+    Examples
+    --------
+    >>> import freebird as fb
+    >>> fit = fb.mediate(*fb.simulation.paper_design(40).draw(300, 1, 0.5, seed=0, noise=1))
+    >>> result = fit.sensitivity()
+    >>> result.robustness["robustness_value"].round(1).tolist()
+    [0.3]
+    >>> ax = result.plot()
+    >>> text = result.summary()
     """
 
     robustness: pd.DataFrame

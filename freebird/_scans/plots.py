@@ -109,7 +109,7 @@ def visible_variants(pieces: Pieces, column: str, genome: Genome) -> pd.DataFram
             kept = [thinned(pd.concat(kept))]
     return thinned(pd.concat(kept, ignore_index=True))
 
-# %% ../../nbs/scans/15_scan_plots.ipynb #5aa96a71
+# %% ../../nbs/scans/15_scan_plots.ipynb #36160cec
 PEAK = 0.01  # of the axis, on each side
 
 
@@ -142,6 +142,15 @@ def plot_manhattan(
         Where to draw. The default is a new figure.
     top : int
         How many peaks to name, whether or not they pass a threshold.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import freebird as fb
+    >>> s, g, y = fb.simulation.YuKelley().draw(seed=0)
+    >>> calls = np.random.default_rng(0).integers(3, size=(300, 50))
+    >>> fb.plot_manhattan(fb.scan_variants(calls, g, y)).get_xlabel()
+    'variant'
     """
     _check_count("top", top, 0)
     pieces = scan_table(table, column)
@@ -174,7 +183,7 @@ def plot_manhattan(
     ax.set(xlabel="chromosome" if any(labels) else "variant", ylabel=r"$-\log_{10} p$")
     return ax
 
-# %% ../../nbs/scans/15_scan_plots.ipynb #16413d01
+# %% ../../nbs/scans/15_scan_plots.ipynb #0fe2ee15
 def inflation(neg_log10_p: Floats) -> float:
     """From sorted values."""
     m = len(neg_log10_p)
@@ -206,6 +215,16 @@ def plot_qq(table: Any, ax: Axes | None = None) -> Axes:
         The result of `scan_variants` or `scan_sets`.
     ax : Axes, optional
         Where to draw. The default is a new figure.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import freebird as fb
+    >>> s, g, y = fb.simulation.YuKelley().draw(seed=0)
+    >>> calls = np.random.default_rng(0).integers(3, size=(300, 50))
+    >>> ax = fb.plot_qq(fb.scan_variants(calls, g, y))
+    >>> len(ax.get_legend().get_texts())
+    2
     """
     pieces, curves = scan_table(table), []
     for column, name, colour in [
@@ -233,7 +252,7 @@ def plot_qq(table: Any, ax: Axes | None = None) -> Axes:
     ax.legend(frameon=False, loc="upper left", handlelength=1)
     return ax
 
-# %% ../../nbs/scans/15_scan_plots.ipynb #4436b9b6
+# %% ../../nbs/scans/15_scan_plots.ipynb #56e5d928
 def plot_forest(table: Any, top: int = 10, ax: Axes | None = None) -> Axes:
     """Plot the indirect effects and intervals of a scan's most significant rows.
 
@@ -245,6 +264,15 @@ def plot_forest(table: Any, top: int = 10, ax: Axes | None = None) -> Axes:
         How many rows.
     ax : Axes, optional
         Where to draw. The default is a new figure.
+
+    Examples
+    --------
+    >>> import freebird as fb
+    >>> s, g, y = fb.simulation.YuKelley().draw(seed=0)
+    >>> sets = {"first": range(5), "others": range(5, 50)}
+    >>> ax = fb.plot_forest(fb.scan_sets(s, g, y, sets), top=1)
+    >>> ax.get_yticklabels()[0].get_text()
+    'first'
     """
     _check_count("top", top, 1)
     pieces = scan_table(table)

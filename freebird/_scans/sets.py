@@ -112,7 +112,7 @@ def set_table(
     labels = pd.DataFrame({"set": list(members), "size": list(map(len, members.values()))})
     return result_table(labels, rows, level)
 
-# %% ../../nbs/scans/02_sets.ipynb #f4f5a108
+# %% ../../nbs/scans/02_sets.ipynb #9bae2d4c
 @within_memory
 def scan_sets(
     exposure: Any,
@@ -145,7 +145,7 @@ def scan_sets(
 ) -> pd.DataFrame:
     """Estimate the indirect effect of one exposure through each of many sets of mediators.
 
-    Arguments not listed here are those of `mediate`. All sets use the same samples.
+    All sets use the same samples.
 
     Parameters
     ----------
@@ -167,6 +167,10 @@ def scan_sets(
         Show a progress bar. The default is to show one in terminals and notebooks.
     block_size : int
         How many are computed and saved together. It does not affect the result.
+    exposure, mediators, outcome, covariates, event, clusters, family, missing, seed
+        As in `mediate`, with one exposure.
+    complete, method, tau, se, level, adjust, penalise_direct, top_variance
+        As in `mediate`.
 
     Returns
     -------
@@ -174,6 +178,17 @@ def scan_sets(
         A row for each set, in order: `set`, `size`, the indirect effect's `estimate` to `ci_high`
         as in `Fit.tidy`, `p_bonferroni`, `q_value`, and `status`, which is "ok" or the reason why
         there is no estimate. Under another `family` the effects are log ratios.
+
+    Examples
+    --------
+    >>> import freebird as fb
+    >>> s, g, y = fb.simulation.YuKelley().draw(seed=0)
+    >>> sets = {"first": range(5), "others": range(5, 50)}
+    >>> table = fb.scan_sets(s, g, y, sets)
+    >>> table[["set", "size", "status"]]
+          set  size status
+    0   first     5     ok
+    1  others    45     ok
     """
     options = Options.among(locals())
     workers = Workers(n_jobs, executor, progress)

@@ -16,7 +16,7 @@ from .._io.limits import within_memory
 from .variant_plan import Plan
 from .variant_stages import variant_scan
 
-# %% ../../nbs/scans/14_variants.ipynb #5e52fa70
+# %% ../../nbs/scans/14_variants.ipynb #9e6fd7d0
 @within_memory
 def scan_variants(
     genotypes: Any,
@@ -51,9 +51,7 @@ def scan_variants(
 ) -> pd.DataFrame:
     """Estimate the indirect effect of each of many variants, per copy of its effect allele.
 
-    Arguments not listed here are those of `mediate` and `scan_sets`, but the method cannot be
-    "bayes", and the family is always "linear". Missing calls are filled with
-    the variant's mean.
+    Missing calls are filled with the variant's mean.
 
     Parameters
     ----------
@@ -82,6 +80,12 @@ def scan_variants(
         family-wise error to 0.05 in ``attrs["permutation_threshold"]``.
     complete : bool
         Assume that variants have no direct effect, as is plausible for non-coding ones.
+    mediators, outcome, covariates, missing, tau, se, level, adjust, penalise_direct, top_variance
+        As in `mediate`.
+    method, family : str
+        As in `mediate`, but the method cannot be "bayes", and the family is always "linear".
+    out, n_jobs, executor, progress, block_size
+        As in `scan_sets`.
 
     Returns
     -------
@@ -91,6 +95,16 @@ def scan_variants(
         in `scan_sets`, `ols_p_value` (the plain association test, on the samples with a call) and
         `stage` ("screen" or "exact"). The p-values allow for few carriers, a skewed outcome and a
         small study, so they can be larger than `z` implies.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import freebird as fb
+    >>> s, g, y = fb.simulation.YuKelley().draw(seed=0)
+    >>> calls = np.random.default_rng(0).integers(3, size=(300, 50))
+    >>> table = fb.scan_variants(calls, g, y)
+    >>> len(table), int((table["p_bonferroni"] < 0.05).sum())
+    (50, 0)
     """
     plan = Plan.of(locals())
     pieces: list[pd.DataFrame] = []

@@ -31,10 +31,25 @@ def network_correlation(size: int, rng: np.random.Generator) -> Floats:
     sd = np.sqrt(np.diag(covariance))
     return np.asarray(covariance / np.outer(sd, sd))
 
-# %% ../../nbs/simulation/00_designs.ipynb #6de60811
+# %% ../../nbs/simulation/00_designs.ipynb #53cfde8c
 @dataclass(frozen=True, eq=False)
 class Design:
-    """The fixed part of a simulation: the mediators' correlation, and both sets of coefficients."""
+    """The fixed part of a simulation: the mediators' correlation, and both sets of coefficients.
+
+    Attributes
+    ----------
+    roots : tuple of arrays
+        Cholesky factors of the blocks of the noise's covariance.
+    gamma, alpha : array
+        The exposure's effects on the mediators, up to a factor, and theirs on the outcome.
+
+    Examples
+    --------
+    >>> import freebird as fb
+    >>> design = fb.simulation.paper_design(40)
+    >>> [part.shape for part in design.draw(100, indirect=1, direct=0.5, seed=0)]
+    [(100,), (100, 40), (100,)]
+    """
 
     roots: tuple[Floats, ...]  # Cholesky factors of the blocks of the noise's covariance
     gamma: Floats
@@ -51,8 +66,18 @@ class Design:
     ) -> tuple[Floats, Floats, Floats]:
         """Simulate the exposure, the mediators and the outcome of n samples.
 
-        `noise` is the standard deviation of the outcome's own noise. A `binary` exposure is 1 in
-        three samples of ten, and otherwise 0.
+        Parameters
+        ----------
+        n : int
+            The number of samples.
+        indirect, direct : float
+            The true effects.
+        seed : int or Generator
+            The source of randomness.
+        noise : float
+            The standard deviation of the outcome's own noise.
+        binary : bool
+            Make the exposure 1 in three samples of ten, and otherwise 0.
         """
         rng = np.random.default_rng(seed)
         exposure = 1.0 * (rng.random(n) < 0.3) if binary else rng.normal(size=n)
@@ -64,7 +89,24 @@ class Design:
 
 @cache
 def paper_design(p: int, true_mediators: int = 5, seed: int = 0) -> Design:
-    """The paper's design for p of at least 30 candidate mediators."""
+    """The paper's design for p of at least 30 candidate mediators.
+
+    Parameters
+    ----------
+    p : int
+        The number of candidate mediators.
+    true_mediators : int
+        How many, from 1 to 15, are moved by the exposure and also move the outcome.
+    seed : int
+        Seeds the network and the coefficients.
+
+    Examples
+    --------
+    >>> import freebird as fb
+    >>> design = fb.simulation.paper_design(500, true_mediators=1)
+    >>> int((design.gamma * design.alpha != 0).sum())
+    1
+    """
     _check_count("p", p, 30)
     _check_count("true_mediators", true_mediators, 1)
     _check_range("true_mediators", true_mediators, 1, 15)

@@ -17,7 +17,7 @@ from .._io.containers import as_input
 from .._study.encoding import numbers
 from ..errors import InputError, _check_choice, _check_count
 
-# %% ../../nbs/simulation/04_plasmodes.ipynb #b067a37a
+# %% ../../nbs/simulation/04_plasmodes.ipynb #57de3407
 @dataclass(frozen=True, eq=False, repr=False)
 class Plasmode:
     """A simulation on real data. `plasmode` makes one.
@@ -28,6 +28,15 @@ class Plasmode:
         The mediators' noise, with a row for each sample. It is the same in every draw.
     gamma, alpha : array
         The exposure's effect on each mediator, and each mediator's effect on the outcome.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import freebird as fb
+    >>> measured = np.random.default_rng(0).normal(size=(80, 200))  # Use your own table.
+    >>> design = fb.simulation.plasmode(measured, shifts="few", effects="strong")
+    >>> [part.shape for part in design.draw(seed=0)]
+    [(80,), (80, 200), (80,)]
     """
 
     background: Floats
@@ -42,7 +51,15 @@ class Plasmode:
     def draw(
         self, seed: int | np.random.Generator, direct: float = 0.5
     ) -> tuple[Floats, Floats, Floats]:
-        """Simulate the exposure, the mediators and the outcome."""
+        """Simulate the exposure, the mediators and the outcome.
+
+        Parameters
+        ----------
+        seed : int or Generator
+            The source of randomness.
+        direct : float
+            The true direct effect.
+        """
         rng, n = np.random.default_rng(seed), len(self.background)
         exposure = rng.normal(size=n)
         mediators = self.background + np.outer(exposure, self.gamma)
@@ -65,7 +82,7 @@ def draw_shifts(background: Floats, kind: str, rng: np.random.Generator) -> Floa
     gamma = axes[rng.choice(len(axes), 2, replace=False)].sum(axis=0)
     return np.asarray(0.15 * gamma / np.sqrt(np.mean(gamma**2)))
 
-# %% ../../nbs/simulation/04_plasmodes.ipynb #692543f5
+# %% ../../nbs/simulation/04_plasmodes.ipynb #2d7243a5
 # For each kind: the size of an effect, how many of the most shifted have one, and how many others.
 EFFECTS = {
     "strong": (0.4, 3, 3),
@@ -98,6 +115,15 @@ def plasmode(
         Use at most this many columns, chosen at random.
     seed : int
         Seeds the choice of columns and coefficients.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import freebird as fb
+    >>> measured = np.random.default_rng(0).normal(size=(80, 200))  # Use your own table.
+    >>> design = fb.simulation.plasmode(measured, shifts="few", effects="strong")
+    >>> int(np.count_nonzero(design.alpha))
+    6
     """
     _check_choice("shifts", shifts, ["few", "programme", "all"])
     _check_choice("effects", effects, EFFECTS)
@@ -125,7 +151,7 @@ def plasmode(
         alpha[rng.choice(falling[aligned:], others, replace=False)] = size
     return Plasmode(background, gamma, alpha)
 
-# %% ../../nbs/simulation/04_plasmodes.ipynb #c718a060
+# %% ../../nbs/simulation/04_plasmodes.ipynb #bbf4fed4
 @dataclass(frozen=True, eq=False, repr=False)
 class YuKelley:
     """The design of Yu and Kelley, with 300 samples and 500 mediators.
@@ -138,6 +164,12 @@ class YuKelley:
         Whether the mediators' contributions add up to zero.
     seed : int
         Seeds the shifts of the mediators that do not affect the outcome.
+
+    Examples
+    --------
+    >>> import freebird as fb
+    >>> [part.shape for part in fb.simulation.YuKelley(cancelling=True).draw(seed=0)]
+    [(300,), (300, 500), (300,)]
     """
 
     scale: float = 0.5
@@ -164,7 +196,15 @@ class YuKelley:
     def draw(
         self, seed: int | np.random.Generator, direct: float = 0.5
     ) -> tuple[Floats, Floats, Floats]:
-        """Simulate the exposure, the mediators and the outcome."""
+        """Simulate the exposure, the mediators and the outcome.
+
+        Parameters
+        ----------
+        seed : int or Generator
+            The source of randomness.
+        direct : float
+            The true direct effect.
+        """
         rng = np.random.default_rng(seed)
         exposure, noise = rng.normal(size=300), rng.normal(size=(500, 300))
         for j in range(1, 500):

@@ -24,7 +24,7 @@ from .._study.cleaning import clean
 from .._study.study import prepare
 from ..errors import InputError
 
-# %% ../../nbs/simulation/03_rivals.ipynb #ef3e8ba4
+# %% ../../nbs/simulation/03_rivals.ipynb #63cd5fb7
 Answer = dict[str, float]
 
 
@@ -43,12 +43,26 @@ def answer(estimate: float, variance: float, unit: float) -> Answer:
 
 
 def least_squares(exposure: Any, mediators: Any, outcome: Any, *, covariates: Any = None) -> Answer:
-    """The total effect, which under complete mediation is the indirect effect."""
+    """The total effect, which under complete mediation is the indirect effect.
+
+    Parameters
+    ----------
+    exposure, mediators, outcome, covariates
+        As in `mediate`, with one exposure.
+
+    Examples
+    --------
+    >>> import freebird as fb
+    >>> s, g, y = fb.simulation.YuKelley().draw(seed=0)
+    >>> result = fb.simulation.least_squares(s, g[:, :30], y)
+    >>> round(float(result["estimate"]), 1), sorted(result)
+    (0.9, ['ci_high', 'ci_low', 'estimate', 'p_value'])
+    """
     sample, unit = adjusted(exposure, mediators, outcome, covariates)
     coef, variance = sample.regress(sample.outcome)
     return answer(coef[0], variance * sample.precision[0, 0], unit)
 
-# %% ../../nbs/simulation/03_rivals.ipynb #356e2969
+# %% ../../nbs/simulation/03_rivals.ipynb #db4c11e3
 def levels_for(columns: Floats, residual: Floats, ratio: float) -> Floats:
     """Twenty penalties, from the one that selects nothing down to `ratio` of it."""
     return np.asarray(np.abs(columns @ residual).max() / len(residual) * np.geomspace(1, ratio, 20))
@@ -64,7 +78,27 @@ def naive(
     resamples: int = 100,
     seed: int | np.random.Generator = 0,
 ) -> Answer:
-    """The lasso without debiasing, with a percentile bootstrap."""
+    """The lasso without debiasing, with a percentile bootstrap.
+
+    Parameters
+    ----------
+    exposure, mediators, outcome, covariates
+        As in `mediate`, with one exposure.
+    complete : bool
+        Assume that there is no direct effect.
+    resamples : int
+        The size of the bootstrap.
+    seed : int or Generator
+        Seeds the folds and the resamples.
+
+    Examples
+    --------
+    >>> import freebird as fb
+    >>> s, g, y = fb.simulation.YuKelley().draw(seed=0)
+    >>> result = fb.simulation.naive(s, g[:, :30], y)
+    >>> round(float(result["estimate"]), 1), sorted(result)
+    (0.4, ['ci_high', 'ci_low', 'estimate', 'p_value'])
+    """
     (sample, unit), rng = (
         adjusted(exposure, mediators, outcome, covariates),
         np.random.default_rng(seed),
@@ -130,9 +164,23 @@ def classical_effect(sample: Sample, chosen: Indices, complete: bool) -> tuple[f
     noise2 = max(0.0, sample.regress(y)[1] - noise1)
     return float(weights @ y), float(noise1 * weights @ weights + noise2 * total @ total)
 
-# %% ../../nbs/simulation/03_rivals.ipynb #862e2416
+# %% ../../nbs/simulation/03_rivals.ipynb #f1bffe14
 def guo(exposure: Any, mediators: Any, outcome: Any, *, covariates: Any = None) -> Answer:
-    """The method of Guo et al. (2022), for incomplete mediation."""
+    """The method of Guo et al. (2022), for incomplete mediation.
+
+    Parameters
+    ----------
+    exposure, mediators, outcome, covariates
+        As in `mediate`, with one exposure.
+
+    Examples
+    --------
+    >>> import freebird as fb
+    >>> s, g, y = fb.simulation.YuKelley().draw(seed=0)
+    >>> result = fb.simulation.guo(s, g[:, :30], y)
+    >>> round(float(result["estimate"]), 1), sorted(result)
+    (0.5, ['ci_high', 'ci_low', 'estimate', 'p_value'])
+    """
     sample, unit = adjusted(exposure, mediators, outcome, covariates)
     price = np.log(np.log(sample.mediators.n)) * np.log(sample.p + 1)
     coef = select(sample, np.arange(sample.p), SCAD, price)
@@ -140,7 +188,7 @@ def guo(exposure: Any, mediators: Any, outcome: Any, *, covariates: Any = None) 
     estimate = sample.regress(sample.outcome)[0][0] - coef[0] if len(chosen) else 0.0
     return answer(estimate, classical_effect(sample, chosen, complete=False)[1], unit)
 
-# %% ../../nbs/simulation/03_rivals.ipynb #82da0620
+# %% ../../nbs/simulation/03_rivals.ipynb #7cbc773a
 def hima(sample: Sample) -> tuple[Indices, Floats, Floats]:
     """The selected mediators, their products of paths, and their adjusted p-values."""
     n, y = sample.mediators.n, sample.outcome
@@ -160,7 +208,21 @@ def hima(sample: Sample) -> tuple[Indices, Floats, Floats]:
 
 
 def zhang(exposure: Any, mediators: Any, outcome: Any, *, covariates: Any = None) -> Answer:
-    """The method of Zhang et al. (2016). It has no interval, so the bounds are NaN."""
+    """The method of Zhang et al. (2016). It has no interval, so the bounds are NaN.
+
+    Parameters
+    ----------
+    exposure, mediators, outcome, covariates
+        As in `mediate`, with one exposure.
+
+    Examples
+    --------
+    >>> import freebird as fb
+    >>> s, g, y = fb.simulation.YuKelley().draw(seed=0)
+    >>> result = fb.simulation.zhang(s, g[:, :30], y)
+    >>> round(float(result["estimate"]), 1), sorted(result)
+    (0.4, ['ci_high', 'ci_low', 'estimate', 'p_value'])
+    """
     sample, unit = adjusted(exposure, mediators, outcome, covariates)
     _, products, p = hima(sample)
     estimate, smallest = float(unit * products[p < 0.05].sum()), float(p.min(initial=1.0))
@@ -170,7 +232,23 @@ def zhang(exposure: Any, mediators: Any, outcome: Any, *, covariates: Any = None
 def zhang_star(
     exposure: Any, mediators: Any, outcome: Any, *, covariates: Any = None, complete: bool = False
 ) -> Answer:
-    """Classical inference through the mediators that Zhang et al. (2016) find significant."""
+    """Classical inference through the mediators that Zhang et al. (2016) find significant.
+
+    Parameters
+    ----------
+    exposure, mediators, outcome, covariates
+        As in `mediate`, with one exposure.
+    complete : bool
+        Assume that there is no direct effect.
+
+    Examples
+    --------
+    >>> import freebird as fb
+    >>> s, g, y = fb.simulation.YuKelley().draw(seed=0)
+    >>> result = fb.simulation.zhang_star(s, g[:, :30], y)
+    >>> round(float(result["estimate"]), 1), sorted(result)
+    (0.5, ['ci_high', 'ci_low', 'estimate', 'p_value'])
+    """
     sample, unit = adjusted(exposure, mediators, outcome, covariates)
     chosen, _, p = hima(sample)
     return answer(*classical_effect(sample, chosen[p < 0.05], complete), unit)

@@ -57,7 +57,7 @@ class SimulationJob:
             raise InputError(f"Every replicate must return the same names: {_listing(self.names)}.")
         return np.array([[result[name] for name in self.names] for result in results], dtype=float)
 
-# %% ../../nbs/simulation/06_runner.ipynb #c6bac22c
+# %% ../../nbs/simulation/06_runner.ipynb #b852de52
 def identity(job: SimulationJob, first: Mapping[str, float]) -> dict[str, Any]:
     source = ""
     with suppress(OSError, TypeError):
@@ -97,6 +97,15 @@ def run_study(
     -------
     DataFrame
         A row for each run: its setting, `replicate`, and the numbers returned.
+
+    Examples
+    --------
+    >>> import freebird as fb
+    >>> def replicate(rng, n):
+    ...     return {"mean": rng.normal(size=n).mean()}
+    >>> runs = fb.simulation.run_study(replicate, {"n": [10, 1000]}, 50, n_jobs=1)
+    >>> runs.shape, runs.columns.tolist()
+    ((100, 3), ['n', 'replicate', 'mean'])
     """
     _check_count("replicates", replicates, 1)
     _check_count("seed", seed, 0)

@@ -11,7 +11,7 @@ extensions = [
 ]
 nb_execution_mode = "off"
 nb_merge_streams = True
-myst_enable_extensions = ["dollarmath"]
+myst_enable_extensions = ["deflist", "dollarmath"]
 myst_dmath_double_inline = True
 myst_heading_anchors = 2
 
@@ -19,7 +19,10 @@ autodoc_default_options = {"members": True, "exclude-members": "__init__, __new_
 autodoc_class_signature = "separated"
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
-napoleon_use_ivar = True
+napoleon_use_param = False  # An entry may name several parameters.
+napoleon_custom_sections = [("Attributes", "params_style")]
+nb_render_markdown_format = "myst"
+copybutton_exclude = ".linenos, .gp, .go"
 python_maximum_signature_line_length = 70
 
 templates_path = ["_templates"]
@@ -33,5 +36,6 @@ html_theme_options = {
     "navbar_center": [],
     "navbar_end": [],
     "secondary_sidebar_items": ["page-toc"],
+    "search_bar_text": "Search",
     "footer_end": [],
 }

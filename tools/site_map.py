@@ -1,0 +1,94 @@
+"""The site's sidebar, its pages of contents, and the reference page."""
+
+import inspect
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import freebird
+import freebird.datasets
+import freebird.recipes
+import freebird.simulation
+
+# Each part of the site: its title, a sentence, and the rooms or notebooks that it holds.
+PARTS = {
+    "guide": ("Guide", "How to use freebird.", []),
+    "method": ("The method", "One book, in reading order: the paper's method, and then ours.", []),
+    "evidence": (
+        "Evidence",
+        "How far the methods can be trusted.",
+        ["reproductions", "analyses", "validation"],
+    ),
+    "reproductions": ("The paper's simulations", "Each figure and claim, run again.", []),
+    "analyses": ("Analyses", "Whole studies, from the data to a conclusion.", []),
+    "validation": ("Our simulations", "Error rates on harder designs, and on real expression.", []),
+    "internals": (
+        "Internals",
+        "The machinery. You need none of it to use freebird.",
+        ["solvers", "io", "study", "results", "running", "scans", "simulation", "api"],
+    ),
+    "solvers": ("Solvers", "Arrays in, arrays out.", []),
+    "io": ("Files", "Reading and writing.", []),
+    "study": ("The study", "Matching, encoding and adjusting the inputs.", []),
+    "results": ("Results", "Tables, figures and reports.", []),
+    "running": ("Running", "Workers and checkpoints.", []),
+    "scans": ("Scans", "Gene sets and genomes.", []),
+    "simulation": ("Simulation", "Designs, rivals and studies.", []),
+    "api": ("Entry points", "The functions and commands that join it all.", []),
+}
+LOOSE = ["package", "errors", "arrays"]
+MODULES = freebird, freebird.datasets, freebird.recipes, freebird.simulation
+
+
+def toctree(entries: list[str]) -> str:
+    return "\n".join(["```{toctree}", ":hidden:", "", *entries, "```"])
+
+
+SIDEBAR = toctree(["guide/index", "method/index", "evidence/index", "reference", "internals/index"])
+
+
+def entry(page: str, notebook: Any) -> str:
+    """A link, and the question that opens the notebook."""
+    opening = re.match(r"# (.*)\n\n((?:> .*\n?)*)", notebook.cells[0].source)
+    if not opening:
+        raise ValueError(f"{page} must begin with its title.")
+    question = " ".join(line[2:] for line in opening[2].splitlines())
+    return f"[{opening[1]}](/{page})\n: " + re.sub(r"\[([^]]*)\]\([^)]*\)", r"\1", question)
+
+
+def contents_pages(notebooks: dict[str, Any]) -> dict[str, str]:
+    """`notebooks` are by their paths within the site, without the ending."""
+    pages = {}
+    for part, (title, sentence, rooms) in PARTS.items():
+        own = sorted(page for page in notebooks if page.startswith(f"{part}/"))
+        own += LOOSE if part == "internals" else []
+        lines = [f"[{PARTS[room][0]}](/{room}/index)\n: {PARTS[room][1]}" for room in rooms]
+        lines += [entry(page, notebooks[page]) for page in own]
+        tree = toctree([*(f"/{room}/index" for room in rooms), *(f"/{page}" for page in own)])
+        pages[f"{part}/index.md"] = "\n\n".join([f"# {title}", sentence, *lines, tree]) + "\n"
+    return pages
+
+
+def reference_page(page_of: Callable[[str], str]) -> str:
+    """`page_of` gives the notebook that exports a module."""
+    entries = ["Reference\n========="]
+    for module in MODULES:
+        entries.append(f".. currentmodule:: {module.__name__}")
+        for name in module.__all__:
+            item, title = (
+                getattr(module, name),
+                f"{module.__name__}.{name}".removeprefix("freebird."),
+            )
+            entries.append(f"{title}\n{'-' * len(title)}")
+            entries.append(f"Its notebook: :doc:`/{page_of(item.__module__)}`.")
+            entries.append(f".. auto{'class' if inspect.isclass(item) else 'function'}:: {name}")
+    return "\n\n".join(entries) + "\n"
+
+
+def exporters(nbs: Path) -> dict[str, str]:
+    found = {}
+    for path in nbs.rglob("*.ipynb"):
+        if module := re.search(r'"#\| default_exp ([\w.]+)', path.read_text(encoding="utf-8")):
+            found[f"freebird.{module[1]}"] = path.relative_to(nbs).with_suffix("").as_posix()
+    return found
