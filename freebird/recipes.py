@@ -6,7 +6,8 @@ comparisons to a plain `scan_sets` or `scan_variants`."""
 # %% auto #0
 __all__ = ['gene_set_recipe', 'variant_recipe', 'significant', 'top_ten', 'gene_set_figure', 'variant_figure']
 
-# %% ../nbs/api/01_recipes.ipynb #75ca821d
+# %% ../nbs/api/01_recipes.ipynb #c44f4a66
+import os
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
@@ -18,6 +19,7 @@ from matplotlib.figure import Figure
 
 from ._io.gene_sets import as_probe_map, as_sets
 from ._io.genotypes import open_genotypes
+from ._io.results import as_pieces, read_results
 from ._io.selection import count_autosomes, select_variants
 from ._io.spool import spool_path
 from ._results.annotations import shortened
@@ -26,16 +28,27 @@ from ._running.executors import Workers
 from ._scans.ancestry import principal_components
 from ._scans.calls import Filter
 from ._scans.digest import leading
-from ._scans.plots import plot_forest, plot_manhattan
+from ._scans.plots import count_of_tests, plot_forest, plot_manhattan, scale_of
 from ._scans.sets import columns_by_gene, scan_sets
 from ._scans.variants import scan_variants
 from ._simulation.rivals import zhang
 from ._solvers.gram import largest
-from .errors import FreebirdWarning, InputError, _count, _warn
+from .errors import FreebirdWarning, InputError, _count, _listing, _warn
 
-# %% ../nbs/api/01_recipes.ipynb #a6a335a1
+# %% ../nbs/api/01_recipes.ipynb #87320a86
 _SMALLEST_SET, _PROBES, _COMPONENTS, _TOP = 50, 1000, 5, 10  # as in the paper
 _MIN_MAF, _MAX_MISSING = 0.01, 0.1  # ours, since the paper does not give its filters
+
+
+def _whole_scan(table: Any, column: str | None = None) -> pd.DataFrame:
+    """A scan's table, from memory or a file. `column` tells a kind of scan, if one is needed."""
+    whole = read_results(table) if isinstance(table, str | os.PathLike) else table
+    needed = {"status", "neg_log10_p", *filter(None, [column])}
+    if not isinstance(whole, pd.DataFrame) or not needed <= set(whole.columns):
+        raise InputError(
+            f"This needs the table of a scan{f' of {column}s' if column else ''}, or its path."
+        )
+    return whole
 
 
 def _check_tables(expression: Any, response: Any) -> None:
@@ -45,7 +58,7 @@ def _check_tables(expression: Any, response: Any) -> None:
             "by sample. Read them with read_table and read_phenotypes."
         )
 
-# %% ../nbs/api/01_recipes.ipynb #9b3975df
+# %% ../nbs/api/01_recipes.ipynb #e0078b11
 def gene_set_recipe(
     gene: str,
     expression: pd.DataFrame,
@@ -94,6 +107,8 @@ def gene_set_recipe(
     columns = columns_by_gene(
         expression.columns, as_probe_map({} if probe_map is None else probe_map, expression.columns)
     )
+    if not isinstance(gene, str):
+        raise InputError("gene must be a name. For any other exposure, use scan_sets.")
     if gene not in columns:
         raise InputError(f"No probe measures {gene!r}. Check the gene's name and the probe map.")
     exposure = expression.iloc[:, columns[gene]].mean(axis=1).rename(gene)
@@ -209,13 +224,13 @@ _METHODS = {
     "ols_p_value": "least squares",
 }
 
-# %% ../nbs/api/01_recipes.ipynb #8d9224ad
-def significant(table: pd.DataFrame) -> dict[str, int]:
+# %% ../nbs/api/01_recipes.ipynb #c06cfadc
+def significant(table: Any) -> dict[str, int]:
     """How many rows were tested, and how many pass Bonferroni's threshold by each method.
 
     Parameters
     ----------
-    table : DataFrame
+    table : DataFrame or path
         The result of a recipe or a scan.
 
     Examples
@@ -227,19 +242,20 @@ def significant(table: pd.DataFrame) -> dict[str, int]:
     >>> fb.recipes.significant(table)
     {'tested': 2, 'mediation': 1}
     """
-    counts = {"tested": int((table["status"] == "ok").sum())}
+    table = _whole_scan(table)
+    counts = {"tested": count_of_tests(as_pieces(table), int((table["status"] == "ok").sum()))}
     for column, name in _METHODS.items():
         if column in table:
             counts[name] = int((table[column] * counts["tested"] < 0.05).sum())
     return counts
 
 
-def top_ten(table: pd.DataFrame) -> pd.DataFrame:
+def top_ten(table: Any) -> pd.DataFrame:
     """The leading rows as text, in the form of the paper's table.
 
     Parameters
     ----------
-    table : DataFrame
+    table : DataFrame or path
         The result of a recipe or a scan.
 
     Examples
@@ -251,10 +267,11 @@ def top_ten(table: pd.DataFrame) -> pd.DataFrame:
     >>> fb.recipes.top_ten(table).columns.tolist()
     ['indirect effect', 'p, mediation']
     """
+    table = _whole_scan(table)
     best = leading(table, _TOP).set_index(table.columns[0])
     shown = pd.DataFrame(index=best.index)
     margins = best["ci_high"] - best["estimate"]
-    shown["indirect effect"] = [
+    shown[scale_of(table.attrs)] = [
         f"{one:.3g} ± {margin:.2g}" for one, margin in zip(best["estimate"], margins, strict=True)
     ]
     for column, name in (_METHODS | {"p_permutation": "permutation"}).items():
@@ -267,13 +284,13 @@ def _overlap(names: list[Any], sets: Mapping[Any, Any]) -> list[list[float]]:
     genes = [set(sets[name]) for name in names]
     return [[len(a & b) / min(len(a), len(b)) for b in genes] for a in genes]
 
-# %% ../nbs/api/01_recipes.ipynb #ed23bf52
-def gene_set_figure(table: pd.DataFrame, sets: Any) -> Figure:
+# %% ../nbs/api/01_recipes.ipynb #2effac8a
+def gene_set_figure(table: Any, sets: Any) -> Figure:
     """The ten leading sets' effects, beside how far their genes overlap.
 
     Parameters
     ----------
-    table : DataFrame
+    table : DataFrame or path
         The result of `gene_set_recipe` or `scan_sets`.
     sets : mapping or path
         The sets that were scanned.
@@ -288,27 +305,28 @@ def gene_set_figure(table: pd.DataFrame, sets: Any) -> Figure:
     """
     import matplotlib.pyplot as plt
 
-    figure, (left, right) = plt.subplots(1, 2, figsize=(PAGE, 3.8), layout="constrained")
+    table, sets = _whole_scan(table, "set"), as_sets(sets)
     names = leading(table, _TOP)["set"].tolist()
+    if absent := [name for name in names if name not in sets]:
+        raise InputError(f"The sets lack {_listing(absent)}. Give those that were scanned.")
+    figure, (left, right) = plt.subplots(1, 2, figsize=(PAGE, 3.8), layout="constrained")
     ranks = [str(rank + 1) for rank in range(len(names))]
     labels = [f"{rank}. {shortened(name, 34)}" for rank, name in zip(ranks, names, strict=True)]
     plot_forest(table, _TOP, left).set_yticks(range(len(names)), labels, parse_math=False)
-    left.set_xlabel("indirect effect")
-    shares = right.imshow(
-        _overlap(names, as_sets(sets)), cmap="Blues", vmin=0, vmax=1, aspect="auto"
-    )
+    left.set_xlabel(scale_of(table.attrs))
+    shares = right.imshow(_overlap(names, sets), cmap="Blues", vmin=0, vmax=1, aspect="auto")
     figure.colorbar(shares, label="share of genes in common")
     right.set_xticks(range(len(names))[::2], ranks[::2])
     right.set(yticks=[], ylim=left.get_ylim(), xlabel="the other set")
     return figure
 
 
-def variant_figure(table: pd.DataFrame) -> Figure:
+def variant_figure(table: Any) -> Figure:
     """Manhattan plots of the plain association test and of mediation, one above the other.
 
     Parameters
     ----------
-    table : DataFrame
+    table : DataFrame or path
         The result of `variant_recipe` or `scan_variants`.
 
     Examples

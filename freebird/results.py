@@ -61,7 +61,7 @@ class JointTest(NamedTuple):
     p_value: float
     neg_log10_p: float
 
-# %% ../nbs/results/13_fit.ipynb #884db817
+# %% ../nbs/results/13_fit.ipynb #d9a10835
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit:
     """The result of `mediate`, which is the way to make one. It is immutable and can be pickled.
@@ -379,6 +379,11 @@ class Fit:
         for row in table[table["exposure"] == exposure].to_dict("records"):
             between = "\n" if row["effect"] == "indirect" else " "
             labels[row["effect"]] = f"{row['effect']} {what}{between}{with_interval(row)}"
+        for column, level in self.diagnostics.reference_levels:
+            if exposure.startswith(f"{column}["):
+                exposure += f" against {level}"
+        if len(self.exposures) > 1:
+            labels["total"] += f"\n(one of {len(self.exposures)} exposures)"
         names = exposure, _count(self.diagnostics.n_mediators, "mediator"), self.outcome
         return path_diagram(names, labels, ax)
 

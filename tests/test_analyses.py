@@ -124,10 +124,11 @@ def test_the_slurm_script_waits_for_a_slow_scheduler(study, bed, tmp_path):
     for ending in ("bed", "bim", "fam"):
         bed.with_suffix(f".{ending}").rename(tmp_path / f"genome.{ending}")
     python = f"exec '{sys.executable}'"
+    loopback = "--host 127.0.0.1 --dashboard-address 127.0.0.1:0"
     stand_ins = {
         "job": script.removeprefix("#!/bin/bash\n"),
         "hostname": "echo 127.0.0.1",
-        "srun": 'test -e started || exit 1; shift; exec "$@" --host 127.0.0.1 --dashboard-address 127.0.0.1:0',
+        "srun": f'test -e started || exit 1; shift; exec "$@" {loopback}',
         "dask": f'test "$1" = worker || {{ sleep 3; touch started; }}; {python} -m dask "$@"',
         "freebird": f'test -e started && {python} -c "from freebird.cli import main; main()" "$@"',
     }

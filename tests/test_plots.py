@@ -53,6 +53,31 @@ def test_manhattan(genome, width):
     ]
 
 
+@pytest.mark.parametrize("keep_attrs", [True, False])
+def test_a_filtered_table_keeps_the_scans_threshold(study, calls, keep_attrs):
+    whole = fb.scan_variants(calls, *study[1:])
+    some = whole.nsmallest(5, "p_value")
+    some.attrs = whole.attrs if keep_attrs else {}
+    assert fb.plot_manhattan(some).lines[2].get_ydata()[0] == -np.log10(0.05 / 300)
+    assert fb.recipes.significant(some)["mediation"] == (whole["p_bonferroni"] < 0.05).sum()
+    with pytest.warns(fb.FreebirdWarning, match="5 of the scan's 300"):
+        fb.plot_qq(some)
+
+
+def test_the_recipes_refuse_other_tables(study, genome):
+    sets = {"a": ["g0", "g1"]}
+    for call, message in [
+        (lambda: fb.recipes.top_ten(fb.mediate(*study).tidy()), "table of a scan"),
+        (lambda: fb.recipes.significant("absent.csv"), "absent.csv"),
+        (lambda: fb.recipes.gene_set_figure(genome, sets), "scan of sets"),
+        (lambda: fb.recipes.gene_set_figure(fb.scan_sets(*study, sets), {"b": ["g0"]}), "lack 'a'"),
+        (lambda: fb.recipes.variant_figure(fb.scan_sets(*study, sets)), "variant scan"),
+        (lambda: fb.recipes.gene_set_recipe(*study, sets), "must be a name"),
+    ]:
+        with pytest.raises(fb.InputError, match=message):
+            call()
+
+
 def test_crowded_mediators_and_covariates():
     rng = np.random.default_rng(0)
     s, g, z = rng.normal(size=400), rng.normal(size=(400, 30)), rng.normal(size=(400, 4))

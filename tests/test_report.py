@@ -135,7 +135,7 @@ def test_warnings_are_kept_and_samples_are_not(study, tmp_path):
     assert f"The run gave {len(given)} warnings" in text
     for expected in ["Left out 1 sample that", "far-out value", "Dropped 1 mediator", "m.csv: "]:
         assert expected in text
-    assert not re.search("patient|-999", text)
+    assert not re.search("patient|-999|Quux", text)
     assert not any(f"{value:.4f}" in text for value in y)
 
 
@@ -171,7 +171,7 @@ def test_warnings_are_kept_and_samples_are_not(study, tmp_path):
         ({"clusters": np.arange(60) // 2}, ["for 30 clusters"], ["independent samples"]),
         (
             {"covariates": np.arange(60), "adjust": "stack"},
-            ["further exposures"],
+            ["by stacking"],
             ["No covariates"],
         ),
     ],
@@ -265,6 +265,24 @@ def test_a_scan_of_sets(run, files, view, tmp_path):
     assert seen["headings"][:-6] == ["Plots", "Leading rows", "Second opinion"]
     for expected in ["Tested 2 sets", "all <b>", "No estimate for 1", "a.gmt"]:
         assert expected in seen["text"]
+
+
+def test_a_scan_says_what_it_compares_and_on_what_scale(run, files, study, view, tmp_path):
+    s, _, y = study
+    table = pd.DataFrame({"arm": np.where(s > 0, "drug", "control"), "response": y > y.median()})
+    table.to_csv(tmp_path / "p.csv", index_label="id")
+    (tmp_path / "a.gmt").write_text("few\t\tg0\tg1\tg2\n")
+    options = "--exposure", "arm", "--family", "binary", "--sets", tmp_path / "a.gmt"
+    outputs = "--out", tmp_path / "a.csv", "--report", tmp_path / "a.html"
+    digest = run("scan-sets", *files, *options, *outputs)[1]
+    text, ratio = (
+        view(tmp_path / "a.html")["text"],
+        np.exp(fb.read_results(tmp_path / "a.csv")["estimate"][0]),
+    )
+    assert f"few\t3\t{ratio:#.3g}" in text
+    for expected in ["arm[drug], compared with control", "fake an indirect effect"]:
+        assert expected in text
+        assert expected in digest
 
 
 def test_a_scan_of_variants(run, files, bed, view, tmp_path):

@@ -16,7 +16,7 @@ from matplotlib.text import Annotation, Text
 from matplotlib.ticker import Formatter
 from matplotlib.transforms import Bbox
 
-# %% ../../nbs/results/04_annotations.ipynb #96a02d24
+# %% ../../nbs/results/04_annotations.ipynb #bcf41813
 LONGEST = 40  # characters
 GAP = 2  # points around a label
 DISTANCES = (5, 16, 28, 40, 54, 70, 90)  # points
@@ -24,8 +24,13 @@ DIRECTIONS = [(1, 0), (-1, 0), (0, 1), (1, 1), (-1, 1), (1, -1), (-1, -1), (0, -
 
 
 def shortened(name: object, most: int = LONGEST) -> str:
-    text = " ".join(str(name).split())
-    return text if len(text) <= most else text[: most - 1] + "\N{HORIZONTAL ELLIPSIS}"
+    """A long name loses its middle, since names that begin alike often differ at the end."""
+    text, end = " ".join(str(name).split()), most // 3
+    return (
+        text
+        if len(text) <= most
+        else f"{text[: most - end - 1]}\N{HORIZONTAL ELLIPSIS}{text[-end:]}"
+    )
 
 
 class Label(Annotation):
@@ -39,7 +44,12 @@ class Label(Annotation):
         boxes = [label.place for label in earlier if label.place is not None]
         for x, y in ax.transData.transform([label.xy for label in self.group]):
             boxes.append(Bbox.from_bounds(x, y, 0, 0).padded(renderer.points_to_pixels(GAP)))
-        others = [ax.get_legend(), *(text for text in ax.texts if not isinstance(text, Label))]
+        thresholds = [line for line in ax.lines if line.get_linestyle() in ("--", ":")]
+        others = [
+            ax.get_legend(),
+            *thresholds,
+            *(text for text in ax.texts if not isinstance(text, Label)),
+        ]
         return boxes + [other.get_window_extent(renderer) for other in others if other]
 
     def draw(self, renderer: Any) -> None:

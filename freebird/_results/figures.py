@@ -7,7 +7,8 @@ user wrote them."""
 __all__ = ['BLUE', 'SKY', 'ORANGE', 'GREEN', 'VERMILION', 'PURPLE', 'GREY', 'PAGE', 'canvas', 'ratio_ticks', 'forest', 'paths',
            'contours']
 
-# %% ../../nbs/results/05_figures.ipynb #36b7f1e9
+# %% ../../nbs/results/05_figures.ipynb #fb266603
+import textwrap
 from collections.abc import Sequence
 
 import numpy as np
@@ -36,7 +37,7 @@ def canvas(ax: Axes | None, width: float, height: float) -> Axes:
     ax.spines[["top", "right"]].set_visible(False)
     return ax
 
-# %% ../../nbs/results/05_figures.ipynb #9588099b
+# %% ../../nbs/results/05_figures.ipynb #81eb783f
 def ratio_ticks(low: float, high: float) -> Locator:
     """Round values for a logarithmic axis that shows this range, and 1."""
     span = max(high, 1) / min(low, 1)
@@ -63,7 +64,7 @@ def forest(
     ax.plot(table["estimate"].to_numpy(), rows, "o", color=BLUE)
     ax.set_yticks(rows, labels, parse_math=False)
     ax.set_ylim(len(table) - 0.4, -0.6)
-    ax.set_xlabel(xlabel, parse_math=False)
+    ax.set_xlabel(textwrap.fill(xlabel, 50), parse_math=False)
     return ax
 
 # %% ../../nbs/results/05_figures.ipynb #89c752b7

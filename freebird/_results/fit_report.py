@@ -6,7 +6,8 @@
 __all__ = ['MOST_SHOWN', 'MUCH_WIDER', 'contrast', 'answer', 'cautions', 'effects', 'second_opinion', 'shares', 'share',
            'leading_mediators', 'sensitivity', 'data_notes', 'methods', 'recalled', 'write_fit_report']
 
-# %% ../../nbs/results/14_fit_report.ipynb #71bcb08d
+# %% ../../nbs/results/14_fit_report.ipynb #964d4af5
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -149,7 +150,7 @@ def share(fit: Fit) -> Section:
         blocks.append(Block("caution", " ".join(["The second opinion:", *shares(second)])))
     return Section("Share mediated", blocks)
 
-# %% ../../nbs/results/14_fit_report.ipynb #28063357
+# %% ../../nbs/results/14_fit_report.ipynb #83aa8ce6
 def leading_mediators(fit: Fit, mediators: pd.DataFrame) -> Section:
     if fit.family == "linear":
         best = mediators.nsmallest(10, "p_value")
@@ -161,6 +162,8 @@ def leading_mediators(fit: Fit, mediators: pd.DataFrame) -> Section:
     else:
         best = mediators.nlargest(10, "probability")
         text = "The mediators are ranked by the probability that they affect the outcome."
+    if fit.family == "linear" and "probability" in mediators:
+        text += " The last column is the posterior probability that it affects the outcome."
     text += " The products of the paths are noisy, and do not add up to the indirect effect."
     shown = best[["mediator", "exposure"] if len(fit.exposures) > 1 else ["mediator"]].map(str)
     headings = {
@@ -191,7 +194,11 @@ def leading_mediators(fit: Fit, mediators: pd.DataFrame) -> Section:
 def sensitivity(fit: Fit) -> Section:
     if fit.complete or fit.family != "linear":
         return Section("", [])
-    result = fit.sensitivity()
+    result, grouped = fit.sensitivity(), dict(fit.diagnostics.reference_levels)
+    # Of a covariate's groups only the strongest is marked, under the column's name.
+    covariates = result.covariates.sort_values("r2_outcome", ascending=False)
+    covariates["covariate"] = [words.column_of(name, grouped) for name in covariates["covariate"]]
+    result = replace(result, covariates=covariates.drop_duplicates("covariate"))
     blocks = [Block("text", line) for line in result._sentences()]
     if fit._tau_raised:
         blocks.append(Block("caution", "This takes the first estimate and its interval as right."))
@@ -203,7 +210,7 @@ def sensitivity(fit: Fit) -> Section:
         blocks.append(figure(partial(result.plot, exposure=name), 5.2, 4.6, caption))
     return Section("Sensitivity to confounding", blocks)
 
-# %% ../../nbs/results/14_fit_report.ipynb #458df4b6
+# %% ../../nbs/results/14_fit_report.ipynb #ebe5a567
 def data_notes(fit: Fit) -> list[str]:
     record = fit.diagnostics
     lines = [
@@ -221,7 +228,9 @@ def data_notes(fit: Fit) -> list[str]:
         lines.append(
             f"The event is {record.event_level!r}, which {_count(record.n_events, 'sample')} had."
         )
-    lines += [f"Reference level of {column}: {level}." for column, level in record.reference_levels]
+    for column, level in record.reference_levels:
+        if any(name.startswith(f"{column}[") for name in fit.exposures):
+            lines.append(f"Reference level of {column}: {level}.")
     return [*lines, sampler_or_tolerance(record)]
 
 
@@ -232,7 +241,7 @@ def methods(fit: Fit, options: Options, missing: str, version: str) -> list[str]
         f"through p = {_count(record.n_mediators, 'candidate mediator')} in n = "
         f"{record.n_samples:,} samples, with freebird {version}.",
         words.model_sentence(options),
-        *words.data_sentences(options, record.covariates, missing),
+        *words.data_sentences(options, record.covariates, dict(record.reference_levels), missing),
         words.estimator_sentence(options),
     ]
     if fit.method != "bayes":
@@ -251,8 +260,9 @@ def methods(fit: Fit, options: Options, missing: str, version: str) -> list[str]
         lines.append("The interval for the share mediated follows Fieller 1954.")
     if fit.family == "linear":
         lines.append(
-            "Single mediators were tested by the joint significance of their two paths, with the "
-            "false discovery rate controlled as by Benjamini and Hochberg 1995."
+            "Single mediators were tested by the joint significance of their two paths, from "
+            "least squares and a debiased lasso, with the false discovery rate "
+            "controlled as by Benjamini and Hochberg 1995."
         )
         if not fit.complete:
             lines.append("Sensitivity to confounding was bounded after Cinelli and Hazlett 2020.")

@@ -61,7 +61,7 @@ def figure(draw: Callable[..., object], width: float, height: float, caption: st
     svg = NOT_IN_XML.sub("\N{REPLACEMENT CHARACTER}", drawing.getvalue())
     return Block("figure", base64.b64encode(svg.encode()).decode(), caption)
 
-# %% ../../nbs/results/12_page.ipynb #6aeffd79
+# %% ../../nbs/results/12_page.ipynb #1a038159
 STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff;
   max-width: 46rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere; }
@@ -85,8 +85,11 @@ figure, tr, pre, .caution { break-inside: avoid; }
 @page { margin: 14mm; }
 @media print {
   body { font-size: 10.5pt; max-width: none; margin: 0; padding: 0; }
-  table { font-size: 9pt; }
-  .scroll { overflow: visible; break-inside: avoid; }
+  table { font-size: 8.5pt; }
+  th, td { padding: 0.15rem 0.3rem; }
+  .scroll { overflow: visible; }
+  h2 + p { break-after: avoid; }
+  img { zoom: 0.85; }
 }
 """
 TEMPLATE = """<!doctype html>

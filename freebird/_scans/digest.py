@@ -16,7 +16,7 @@ import pandas as pd
 from .._results.wording import CASE_CONTROL, RATIOS, readable
 from ..errors import _count
 
-# %% ../../nbs/scans/01_digest.ipynb #bf7147b2
+# %% ../../nbs/scans/01_digest.ipynb #99c8641b
 SIGNIFICANT = 0.05
 KEPT = 20  # leading rows, which is as many as a report shows
 
@@ -58,6 +58,10 @@ class Tally:
             for why, n in self.statuses.most_common()
             if why != "ok"
         ]
+        exposure = self.attrs.get("exposure", "")
+        for column, level in self.attrs.get("references", {}).items():
+            if exposure.startswith(f"{column}["):
+                lines.append(f"Effects are those of {exposure}, compared with {level}.")
         if family := self.attrs.get("family"):
             lines.append(
                 f"Estimates are log {RATIOS[family]}s, and the event is {self.attrs['event']!r}."
@@ -73,10 +77,10 @@ class Tally:
             )
         return lines
 
-    def shown(self, level: float, top: int) -> pd.DataFrame:
+    def shown(self, level: float, top: int, family: str = "linear") -> pd.DataFrame:
         """The leading rows, rounded for reading."""
         best, labels = self.best.head(top), ["other_allele", "effect_allele", "freq"]
-        shown = readable(best.drop(columns=labels, errors="ignore"), level)
+        shown = readable(best.drop(columns=labels, errors="ignore"), level, family)
         if "ols_p_value" in best:
             shown["least-squares p"] = best["ols_p_value"].map("{:.2g}".format)
         return shown

@@ -24,14 +24,16 @@ from .set_opinions import Opinions
 from .variant_plan import Plan
 from ..errors import _count
 
-# %% ../../nbs/scans/16_scan_report.ipynb #30ea55ea
+# %% ../../nbs/scans/16_scan_report.ipynb #b6621026
 def set_methods(arguments: Mapping[str, Any], opinions: Opinions | None) -> list[str]:
     sizes = f"at least {arguments['min_size']:,}"
     if arguments["max_size"]:
         sizes += f" and at most {arguments['max_size']:,}"
     lines = [
-        f"Sets came from {Path(arguments['sets']).name}, and needed {sizes} measured "
-        "mediators. Each was analysed on its own, without the exposure's own gene."
+        f"Sets came from {Path(arguments['sets']).name}. Each was analysed on its own, if the "
+        "number of "
+        f"its measured mediators was {sizes}. No measurement of the exposure itself counted as a "
+        "mediator."
     ]
     if opinions:
         lines.append(
@@ -84,7 +86,7 @@ def variant_methods(plan: Plan, samples: int) -> list[str]:
         )
     return lines
 
-# %% ../../nbs/scans/16_scan_report.ipynb #ddf90710
+# %% ../../nbs/scans/16_scan_report.ipynb #a523ea70
 def findings(tally: Tally, pieces: Pieces, level: float) -> list[Section]:
     if not len(tally.best):
         return []
@@ -97,19 +99,29 @@ def findings(tally: Tally, pieces: Pieces, level: float) -> list[Section]:
         plots.append(figure(partial(plot_manhattan, pieces), PAGE, 3.2, caption))
     caption = (
         "The p-values against those expected by chance, which would stay in the band. An inflation "
-        "factor above 1 suggests confounding, or many true effects."
+        "factor \N{GREEK SMALL LETTER LAMDA} above 1 suggests confounding, or many true effects."
     )
     plots.append(figure(partial(plot_qq, pieces), 4.4, 4, caption))
     caption = (
         "The leading rows. They were chosen for being large, so they overstate the true effects."
     )
     forest = figure(partial(plot_forest, tally.best, top), PAGE, 1.0 + 0.32 * top, caption)
-    shown = tally.shown(level, KEPT).drop(columns="z")
-    shown["q"] = tally.best["q_value"].map("{:.2g}".format)
-    if "effect_allele" in tally.best:
-        shown = shown.drop(columns="se")
-        shown.insert(3, "effect allele", tally.best["effect_allele"])
-    return [Section("Plots", plots), Section("Leading rows", [table(shown), forest])]
+    family, best = tally.attrs.get("family", "linear"), tally.best
+    shown = tally.shown(level, KEPT, family).drop(columns=["z", "se"], errors="ignore")
+    for column, heading in {"q_value": "q", "p_permutation": "permutation p"}.items():
+        if column in best:
+            shown[heading] = best[column].map("{:.2g}".format)
+    remarks = []
+    if "stage" in best:
+        shown = shown.drop(columns=["chrom", "pos"])
+        shown.insert(1, "position", best["chrom"].map(str) + ":" + best["pos"].map(str))
+        shown.insert(2, "effect allele", best["effect_allele"])
+        if (is_rough := best["stage"] == "screen").any():
+            shown["estimate"] += is_rough.map({True: "*", False: ""})
+            remarks = [
+                Block("text", "* An approximation: the variant was too weak to be solved exactly.")
+            ]
+    return [Section("Plots", plots), Section("Leading rows", [table(shown), *remarks, forest])]
 
 
 def write_scan_report(
@@ -124,7 +136,7 @@ def write_scan_report(
     options, notes, outcome = Options.among(arguments), tally.attrs, arguments["outcome"].columns[0]
     tested = tally.statuses["ok"]
     if "exposure" in arguments:
-        exposure = arguments["exposure"].columns[0]
+        exposure = notes["exposure"]
         title = f"Through which sets does {exposure} affect {outcome}?"
         what = f"{exposure} on {outcome} through each of {_count(tested, 'set')} of mediators"
     else:
@@ -140,6 +152,7 @@ def write_scan_report(
         *words.data_sentences(
             options,
             notes["covariates"] + [f"PC{j + 1}" for j in range(arguments.get("pcs", 0))],
+            notes.get("references", {}),
             arguments["missing"],
         ),
         words.estimator_sentence(options),
@@ -155,13 +168,22 @@ def write_scan_report(
         "Hochberg 1995).",
     ]
     first, *others = tally.sentences()
+    others = [
+        line.replace("Estimates are log", "The saved table and the plot have log")
+        for line in others
+    ]
+    compared = [line for line in others if line.startswith("Effects are those")]
     cautions = [
         *(opinions.verdict if opinions else []),
         *[CASE_CONTROL] * (options.family == "binary"),
     ]
+    if not tested:
+        cautions.append(
+            "Nothing could be estimated, so there is no result to report. The reasons are below."
+        )
     if options.complete:
         cautions.append("This assumes that there is no direct effect.")
-    sections = [opening(run, [first], cautions), *findings(tally, pieces, options.level)]
+    sections = [opening(run, [first, *compared], cautions), *findings(tally, pieces, options.level)]
     if opinions:
         reason = (
             "These leading sets needed a raised tolerance, which can make an interval too "

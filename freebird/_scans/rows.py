@@ -57,7 +57,7 @@ def exact_row(
         return Status.CHAINS_DISAGREE, np.nan, np.nan
     return Status.OK, fit.effects[0], np.sqrt(fit.covariance[0, 0])
 
-# %% ../../nbs/scans/00_rows.ipynb #13fd9e75
+# %% ../../nbs/scans/00_rows.ipynb #c89cbf5e
 def study_notes(data: Cleaned) -> dict[Hashable, Any]:
     """What a scan's table cannot show in its rows. Values that were missing get a warning too."""
     if data.samples_incomplete or data.values_filled:
@@ -69,6 +69,10 @@ def study_notes(data: Cleaned) -> dict[Hashable, Any]:
         "n_samples": len(data.samples),
         "covariates": list(data.covariates.names),
     }
+    if data.references:
+        notes["references"] = {str(column): str(level) for column, level in data.references.items()}
+    if len(data.exposure.names):
+        notes["exposure"] = str(data.exposure.names[0])
     if data.n_clusters:
         notes["n_clusters"] = data.n_clusters
     if data.events is not None:

@@ -112,7 +112,7 @@ def set_table(
     labels = pd.DataFrame({"set": list(members), "size": list(map(len, members.values()))})
     return result_table(labels, rows, level)
 
-# %% ../../nbs/scans/02_sets.ipynb #9bae2d4c
+# %% ../../nbs/scans/02_sets.ipynb #30b84e32
 @within_memory
 def scan_sets(
     exposure: Any,
@@ -241,7 +241,7 @@ def scan_sets(
             dict(zip(map(np.ndarray.tobytes, distinct), solved, strict=True)),
             level,
         )
-        table.attrs = notes
+        table.attrs = notes | {"n_tests": int(table["p_value"].count())}
         if checkpoint:
             checkpoint.finish([table], table.attrs)
     return table

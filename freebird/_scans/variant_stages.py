@@ -98,7 +98,7 @@ def shuffled_maxima(tails: TailJob, scan: Setup, tested: int) -> Floats:
     )
     return np.asarray(maxima.max(axis=0))
 
-# %% ../../nbs/scans/13_variant_stages.ipynb #2bfd4f6c
+# %% ../../nbs/scans/13_variant_stages.ipynb #97178298
 def computed(scan: Setup, scratch: Path) -> VariantTable:
     plan, notes, maxima = scan.plan, scan.notes, None
     data = with_ancestry(scan) if plan.pcs else scan.data
@@ -106,6 +106,7 @@ def computed(scan: Setup, scratch: Path) -> VariantTable:
     job = TailJob(VariantJob(study, scan.keep, plan.options, *plan.thresholds()))
     notes = notes | {"n_mediators": len(study.data.mediators.values)}
     store = scan_rows(job, scan, scratch)
+    notes |= {"n_tests": store.multiplicity.tests}
     if plan.permutations:
         maxima = shuffled_maxima(job, scan, store.multiplicity.tests)
         notes = notes | {"permutation_threshold": adjusted(np.empty(0), maxima)[1]}
