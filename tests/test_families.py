@@ -157,6 +157,22 @@ def test_the_unit_of_time_does_not_matter(timed):
     assert fit.diagnostics.n_events == event.sum()
 
 
+@pytest.mark.parametrize("complete", [False, True])
+@pytest.mark.parametrize("family", ["binary", "survival"])
+def test_rounding_does_not_change_the_draws(family, complete):
+    for seed in range(3):
+        s, g, age, predictor, rng = study(seed=seed)
+        g, predictor = g + age[:, None], predictor + 3 * age  # A common factor is a free direction.
+        outcome, event = censored_times(predictor, "log-normal", 0.3, rng)
+        if family == "binary":
+            outcome, event = diagnoses(predictor, 0.4, rng), None
+        one, other = (
+            fb.mediate(s, unit * g, outcome, event=event, family=family, complete=complete).tidy()
+            for unit in (1, 3.7)
+        )
+        np.testing.assert_allclose(one["z"], other["z"], atol=1e-4)
+
+
 def test_bad_times_and_events_are_refused(timed):
     s, g, time, event, _ = timed
     for outcome, options, message in [

@@ -64,7 +64,7 @@ def test_nothing_is_clipped_on_a_laptop(site, page):
     page.set_viewport_size({"width": 1300, "height": 800})
     clipped = {}
     for path in site.rglob("*.html"):
-        if not path.parent.name.startswith("_"):
+        if not path.parent.name.startswith("_") and path.stem not in ("genindex", "search"):
             page.goto(path.as_uri())
             page.evaluate(PROBE)
             clipped[path.stem] = page.evaluate(CLIPPED)

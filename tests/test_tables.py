@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 
 import freebird as fb
 from freebird._io import limits
+from freebird._io.catalogue import Catalogue
 from freebird._io.gene_sets import as_probe_map, as_sets
 from freebird._io.genotypes import open_genotypes
 
@@ -227,7 +228,7 @@ def test_fuzzed_text_gives_a_result_or_an_input_error(path, text, edits, junk):
     for read in readers:
         with warnings.catch_warnings(), contextlib.suppress(fb.InputError):
             warnings.simplefilter("ignore", fb.FreebirdWarning)
-            assert isinstance(read(), pd.DataFrame | dict)
+            assert isinstance(read(), pd.DataFrame | dict | Catalogue)
 
 
 def test_three_decimals_after_a_comma(study, path):

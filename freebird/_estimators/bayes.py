@@ -121,7 +121,7 @@ def find_shifts(sample: Sample) -> Shifts:
         moved=clearly_moved(strength.max(axis=0)),
     )
 
-# %% ../../nbs/method/13_bayes.ipynb #0e1207d1
+# %% ../../nbs/method/13_bayes.ipynb #2a70a95e
 def sampler_columns(
     parts: list[Floats], known: Floats, n: int, sign: Floats
 ) -> tuple[Floats, Floats, Floats, int]:
@@ -132,7 +132,7 @@ def sampler_columns(
     """
     views = [residualised(Gram(part, n), known) for part in parts]
     columns, done = np.empty((len(sign), known.shape[1]), dtype=np.float32), 0
-    step = max(1, 2**18 // known.shape[1])
+    step = max(1, 2**18 // known.shape[1])  # A methylation array leaves no room for a whole copy.
     for view in views:
         for start in range(0, len(view), step):
             rows = view.take(np.arange(start, min(start + step, len(view))))
@@ -149,7 +149,7 @@ def as_regression(columns: Floats, outcome: Floats, df: int) -> Regression:
         values, vectors = np.linalg.eigh(both @ both.T)
         root = vectors * np.sqrt(np.where(values > COLLINEAR * df, values, 0)) @ vectors.T
         columns, outcome = root[:-1].astype(np.float32), root[-1].copy()
-    return Regression(columns, np.einsum("ji,ji->j", columns, columns, dtype=float), outcome, df)
+    return Regression.of(columns, outcome, df)
 
 # %% ../../nbs/method/13_bayes.ipynb #b0782d42
 @dataclass(frozen=True, eq=False)

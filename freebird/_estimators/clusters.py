@@ -6,13 +6,13 @@ are the standard errors made to know that?"""
 # %% auto #0
 __all__ = ['LEAST_LEFT', 'left_out_by_cluster', 'cluster_sums', 'clustered', 'covariance_of']
 
-# %% ../../nbs/method/15_clusters.ipynb #f7cd1a55
+# %% ../../nbs/method/15_clusters.ipynb #81fbcb6f
 from dataclasses import replace
 
 import numpy as np
 
 from .._arrays import Floats
-from .covariance import Noise, stacked_weights
+from .covariance import Noise, never_certain, stacked_weights
 from .model import Clusters, Sample
 from .robust import COVARIANCES, mediated_noise, widened
 from .._solvers.gram import COLLINEAR
@@ -37,7 +37,7 @@ def left_out_by_cluster(residual: Floats, variables: Floats, clusters: Clusters)
         restored[members] += np.einsum("gik,gk->gi", vectors, along * growth)
     return restored
 
-# %% ../../nbs/method/15_clusters.ipynb #1d0f6447
+# %% ../../nbs/method/15_clusters.ipynb #27bd83e1
 def cluster_sums(parts: Floats, clusters: Clusters) -> Floats:
     return np.array([np.bincount(clusters.codes, row) for row in parts])
 
@@ -61,5 +61,5 @@ def covariance_of(sample: Sample, influence: Floats, noise: Noise, se: str) -> F
         noise = replace(noise, residual=vectors[0], mediated=vectors[1])
         sample, influence = sample.compression.whole, vectors[2:]
     if sample.clusters is not None:
-        return clustered(sample, influence, noise, sample.clusters)
-    return COVARIANCES[se](sample, influence, noise)
+        return never_certain(sample, clustered(sample, influence, noise, sample.clusters))
+    return never_certain(sample, COVARIANCES[se](sample, influence, noise))

@@ -6,13 +6,14 @@ the indirect effect then, and how is it estimated?"""
 # %% auto #0
 __all__ = ['INTERCEPT_SD', 'COEFFICIENT_SD', 'FREE_LOG_ODDS_SD', 'FREE_LOG_TIME_SD', 'VERY_LARGE_VARIANCE', 'VERY_LARGE_COUNT',
            'completed_times', 'family_prior', 'orthonormal', 'fixed_columns', 'Scaled', 'scaled', 'latent_model',
-           'sparse_part', 'family_chains', 'latent_bayes']
+           'family_chains', 'latent_bayes']
 
-# %% ../../nbs/method/19_families.ipynb #aec19ae2
+# %% ../../nbs/method/19_families.ipynb #05d315e6
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
+from scipy.linalg import polar
 
 from .._arrays import Floats
 from .bayes import MOVED, ORDINARY, Reduced, as_start, reduce
@@ -35,7 +36,7 @@ def completed_times(response: Response, design: Floats) -> tuple[Floats, float]:
         unseen = sd**2 * np.sum(1 + hazard * (bound - hazard))
     return completed, float(sd)
 
-# %% ../../nbs/method/19_families.ipynb #d4bb40fd
+# %% ../../nbs/method/19_families.ipynb #c51c1e29
 INTERCEPT_SD, COEFFICIENT_SD = 10.0, 2.5
 FREE_LOG_ODDS_SD, FREE_LOG_TIME_SD = 0.8, 0.4
 VERY_LARGE_VARIANCE, VERY_LARGE_COUNT = 3.0, 0.1
@@ -57,8 +58,17 @@ def family_prior(prior: Prior, response: Response) -> Prior:
 
 
 def orthonormal(rows: Floats) -> Floats:
+    """A basis of the rows, which rounding cannot turn.
+
+    Several orthogonal rows of equal length have no preferred axes, so rounding would choose among
+    them, and with that the sampler's draws. We take the basis nearest to some fixed vectors.
+    """
     _, values, axes = np.linalg.svd(rows, full_matrices=False)
-    return np.asarray(axes[values**2 > COLLINEAR])
+    axes = axes[values**2 > COLLINEAR]
+    if len(axes) > 1:
+        anchors = np.random.default_rng(0).normal(size=axes.shape)
+        axes = polar(anchors @ axes.T)[0] @ axes
+    return np.asarray(axes)
 
 
 def fixed_columns(sample: Sample, response: Response, spanned: Floats) -> tuple[Floats, Floats]:
@@ -77,7 +87,7 @@ def fixed_columns(sample: Sample, response: Response, spanned: Floats) -> tuple[
     )
     return np.sqrt(n) * columns, sd**-2.0
 
-# %% ../../nbs/method/19_families.ipynb #3b6b6ce3
+# %% ../../nbs/method/19_families.ipynb #2fb99f6d
 @dataclass(frozen=True, eq=False)
 class Scaled:
     """The outcome as the sampler sees it, and a linear stand-in for it."""
@@ -108,11 +118,6 @@ def latent_model(sample: Sample, response: Response, spanned: Floats, readout: F
     return Latent(fixed, precision, response.is_binary, response.censored, readout, explained)
 
 
-def sparse_part(columns: Floats, outcome: Floats) -> Regression:
-    squares = np.einsum("ji,ji->j", columns, columns, dtype=float)
-    return Regression(columns, squares, outcome, len(outcome))
-
-
 def family_chains(
     view: Scaled, response: Response, reduced: Reduced, guess: Floats, seed: int
 ) -> LatentChains:
@@ -122,9 +127,8 @@ def family_chains(
     contrasts = np.vstack([reduced.imbalance, np.zeros_like(reduced.imbalance)])
     model = latent_model(sample, response, reduced.basis, readout)
     prior = family_prior(reduced.prior, response)
-    return LatentChains(
-        model, sparse_part(reduced.columns, view.outcome), prior, contrasts, guess, seed
-    )
+    data = Regression.of(reduced.columns, view.outcome, len(view.outcome))
+    return LatentChains(model, data, prior, contrasts, guess, seed)
 
 # %% ../../nbs/method/19_families.ipynb #d863cece
 def latent_bayes(sample: Sample, response: Response, seed: int = 0) -> Estimate:

@@ -6,17 +6,17 @@ with the exposure and all other mediators held fixed?"""
 # %% auto #0
 __all__ = ['SWEEPS', 'LOG_ODDS_VARIANCE', 'outcome_posterior']
 
-# %% ../../nbs/method/18_inclusion.ipynb #fa622dd9
+# %% ../../nbs/method/18_inclusion.ipynb #69b3af47
 import numpy as np
 
 from .._arrays import Floats
 from .bayes import as_regression, sampler_columns
-from .families import latent_model, scaled, sparse_part
+from .families import latent_model, scaled
 from .model import Sample
 from .._solvers.latent import LatentChains
-from .._solvers.sampler import Chains, Prior, warm_up
+from .._solvers.sampler import Chains, Prior, Regression, warm_up
 
-# %% ../../nbs/method/18_inclusion.ipynb #0abd6059
+# %% ../../nbs/method/18_inclusion.ipynb #e2acfc8b
 SWEEPS = 1000  # for each chain, which gives a probability to about 0.02
 LOG_ODDS_VARIANCE = np.pi**2 / 3  # A diagnosis is a hidden value with this much noise, cut at zero.
 
@@ -41,9 +41,8 @@ def outcome_posterior(sample: Sample, seed: int) -> tuple[Floats, Floats, Floats
     else:
         view = scaled(sample, response)
         model, unit = latent_model(sample, response, basis, basis[:0]), view.unit
-        chains = LatentChains(
-            model, sparse_part(columns, view.outcome), prior, nothing, np.zeros(p), seed
-        )
+        data = Regression.of(columns, view.outcome, len(view.outcome))
+        chains = LatentChains(model, data, prior, nothing, np.zeros(p), seed)
     warm_up(chains)
     chains.advance(SWEEPS)
     chance, mean, square = (np.where(factor != 0, values, np.nan) for values in chains.means())

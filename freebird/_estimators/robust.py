@@ -15,7 +15,7 @@ from .covariance import Noise, classical, stacked_weights
 from .model import Sample
 from .._solvers.gram import COLLINEAR
 
-# %% ../../nbs/method/14_robust_errors.ipynb #1d554f94
+# %% ../../nbs/method/14_robust_errors.ipynb #3dbe0084
 def with_variance(values: Floats, variance: float, n: int) -> Floats:
     size = float(values @ values)
     return values * np.sqrt(n * variance / size) if size > 1e-20 * n * variance else 0 * values
@@ -29,14 +29,14 @@ def left_out(residual: Floats, variables: Floats, n: int) -> Floats:
 
 
 def mediated_noise(sample: Sample, noise: Noise) -> Floats:
-    """e, after the second correction."""
+    """e, after step 2."""
     r, e = noise.residual, sample.residual(noise.mediated)
     variance2 = max(noise.variance2, sample.regress(noise.mediated)[1])
     return with_variance(e - r * (e @ r) / max(float(r @ r), 1e-300), variance2, sample.mediators.n)
 
 
 def widened(parts: Floats) -> Floats:
-    """Each effect's contributions, after the third correction."""
+    """Each effect's contributions, after step 4."""
     df = 3 * np.sum(parts**2, axis=1) ** 2 / np.maximum(np.sum(parts**4, axis=1), 1e-300)
     growth = special.stdtrit(np.maximum(df, 3), 0.975) / special.ndtri(0.975)
     return np.asarray(parts * growth[:, None])
@@ -48,18 +48,15 @@ FEW_EFFECTIVE_SAMPLES = 20
 def robust(sample: Sample, influence: Floats, noise: Noise) -> Floats:
     (w1, w2), n, s = stacked_weights(sample, influence), sample.mediators.n, sample.exposure
     q, fitted = len(s), np.vstack([s, sample.mediators.take(noise.fitted)])
-    own, mediated = (
-        left_out(noise.residual, fitted, n),
-        left_out(mediated_noise(sample, noise), s, n),
-    )
+    own = left_out(noise.residual, fitted, n)
+    mediated = left_out(mediated_noise(sample, noise), s, n)
     parts = widened(w1 * own + w2 * mediated)
-    parts[-q:] = w1[-q:] * left_out(sample.residual(sample.outcome), s, n)
+    total = w1[-q:]
+    parts[-q:] = total * left_out(sample.residual(sample.outcome), s, n)
 
     covariance: Floats = parts @ parts.T
-    if (
-        np.min(np.sum(w1[-q:] ** 2, axis=1) ** 2 / np.sum(w1[-q:] ** 4, axis=1))
-        < FEW_EFFECTIVE_SAMPLES
-    ):
+    effective = np.sum(total**2, axis=1) ** 2 / np.sum(total**4, axis=1)
+    if effective.min() < FEW_EFFECTIVE_SAMPLES:
         shortfall = np.diag(classical(sample, influence, noise)) - np.diag(covariance)
         covariance += np.diag(np.maximum(shortfall, 0))
     return covariance

@@ -15,14 +15,14 @@ from .model import Sample
 from .._solvers.gram import COLLINEAR, Gram, residualised
 from .._solvers.scaled_lasso import scaled_lasso
 
-# %% ../../nbs/method/21_sensitivity.ipynb #cc6e5b4e
+# %% ../../nbs/method/21_sensitivity.ipynb #2f93097d
 def largest_bias(scale: float, with_mediators: Floats, with_outcome: Floats) -> Floats:
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.asarray(scale * np.sqrt(with_outcome * with_mediators / (1 - with_mediators)))
 
 
 def robustness_value(effect: float, scale: float) -> float:
-    """The root of R^2 / (1 - R) = (effect / scale)^2."""
+    """The root of rho^2 / (1 - rho) = (effect / scale)^2."""
     return 2 * effect / (effect + np.hypot(effect, 2 * scale)) if effect > 0 else 0.0
 
 # %% ../../nbs/method/21_sensitivity.ipynb #f5a01c04

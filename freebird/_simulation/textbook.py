@@ -101,7 +101,7 @@ def error_table(runs: pd.DataFrame) -> pd.DataFrame:
         }
     )
 
-# %% ../../nbs/simulation/05_textbook.ipynb #28462cd2
+# %% ../../nbs/simulation/05_textbook.ipynb #ac7d71dd
 def normal_qq(runs: pd.DataFrame) -> Figure:
     import matplotlib.pyplot as plt
 
@@ -119,5 +119,5 @@ def normal_qq(runs: pd.DataFrame) -> Figure:
         ax.plot(expected, np.sort(errors), ".", color=BLUE, markersize=3)
         ax.set_title("n = {:,}, p = {:,}".format(*size), fontsize="medium")
         ax.set_xlabel("standard normal quantile")
-    axes[0].set_ylabel("standardised error")
+    axes[0].set_ylabel("error over the theorem's SD")
     return figure

@@ -20,7 +20,7 @@ from .._arrays import Floats, Indices
 from .convergence import monte_carlo_error, r_hat
 from .kernels import kernel, tick
 
-# %% ../../nbs/solvers/10_sampler.ipynb #b5e3af48
+# %% ../../nbs/solvers/10_sampler.ipynb #69d22968
 PRIOR_SQUARED_RESIDUAL = 0.1
 
 
@@ -36,6 +36,10 @@ class Regression(NamedTuple):
     squares: Floats  # each column's sum of squares
     outcome: Floats
     df: int  # the outcome's degrees of freedom
+
+    @classmethod
+    def of(cls, columns: Floats, outcome: Floats, df: int) -> "Regression":
+        return cls(columns, np.einsum("ji,ji->j", columns, columns, dtype=float), outcome, df)
 
 
 class State(NamedTuple):
