@@ -150,7 +150,7 @@ def test_the_default_solves_what_is_strong(study, calls, options):
     solved = table["stage"] == "exact"
     assert solved[exact["p_value"] < 1e-5].all()
     assert table["z"][solved].tolist() == pytest.approx(exact["z"][solved].tolist(), rel=1e-9)
-    assert (table["p_value"][~solved] >= 0.0005).all()
+    assert (table["p_value"][~solved] >= 0.0002).all()
 
 
 def test_a_wrong_screen_is_named(command):

@@ -295,7 +295,7 @@ def test_a_scan_of_variants(run, files, bed, view, tmp_path):
         "below 0.05 were",
         "19 permutations",
         "seed 4",
-        "p < 0.0005",
+        "p < 0.0002",
         "g.bed",
         "Skovgaard IM",
     ]:

@@ -78,7 +78,7 @@ def test_least_squares_and_components_equal_plinks(study, bed, plink2, tmp_path)
         assert found.tolist() == pytest.approx(expected.tolist(), rel=1e-4)
 
 
-@pytest.mark.parametrize(("seed", "screen", "least"), [(0, 0.01, 0.01), (1, "auto", 0.0005)])
+@pytest.mark.parametrize(("seed", "screen", "least"), [(0, 0.01, 0.01), (1, "auto", 0.0002)])
 def test_the_screen_loses_no_planted_signal(seed, screen, least):
     rng, n = np.random.default_rng(seed), 284
     g = correlated_mediators(n, 1000, rng)

@@ -1,4 +1,7 @@
-"""Time and memory of variant scans on two cores, beside PLINK 2 and the last release."""
+"""Time and memory of variant scans on two cores, beside PLINK 2 and the last release.
+
+Name any of genome, imputed and biobank to run only those.
+"""
 
 import shutil
 import sys
@@ -77,11 +80,14 @@ def papers_genome(report: Report, folder: Path) -> None:
     simulate(folder, *PAPER)
     for released in (False, True):  # Both compile their kernels.
         scan(folder, "--region", "1:1-20000", released=released)
-    runs = [scan(folder)]
-    old = scan(folder, released=True)[0]
-    runs += [scan(folder), scan(folder)]
+    runs, released_times = [scan(folder)], []
+    for _ in range(2):  # In turn, as a machine's speed drifts.
+        released_times.append(scan(folder, released=True)[0])
+        runs.append(scan(folder))
+    old = median(released_times)
     (time, peak), peer = map(median, zip(*runs, strict=True)), median(glm(folder) for _ in range(3))
     name = f"{PAPER[2]:,} variants"
+    report.add(f"{name}: {RELEASE} (s)", old)
     report.add(f"{name}: {RELEASE} / now", old / time, least=4)
     report.add(f"{name}: scan-variants / plink2", time / peer, most=15)
     report.add(f"{name}: peak memory of all processes (MB)", peak, most=2000)
@@ -128,14 +134,18 @@ def biobank(report: Report, folder: Path) -> None:
     record(report, BIOBANK, time, peak, peer)
 
 
+BENCHMARKS = {"genome": papers_genome, "imputed": imputed_genome, "biobank": biobank}
+
+
 def main() -> None:
     if not shutil.which("plink2"):
-        sys.exit("This benchmark needs plink2. On Debian: apt-get install plink2")
-    report = Report("genomes")
-    for benchmark in (papers_genome, imputed_genome, biobank):
+        # With Debian's default BLAS, PLINK's components take many times as long as they should.
+        sys.exit("This benchmark needs plink2. On Debian: apt-get install plink2 libopenblas0")
+    for name in sys.argv[1:] or BENCHMARKS:
+        report = Report(name)
         with tempfile.TemporaryDirectory() as folder:
-            benchmark(report, Path(folder))
-    report.save()
+            BENCHMARKS[name](report, Path(folder))
+        report.save()
 
 
 if __name__ == "__main__":

@@ -51,13 +51,10 @@ def measure(
                 report.add(f"{name}: {work} / one product G'G", ours["seconds"] / gram, most=8)
             if work in speed_ups:
                 old = timed(path, work, **AS_RELEASED)
-                for _ in range(
-                    2 if old["seconds"] < 10 else 0
-                ):  # In turn, as a machine's speed drifts.
-                    for result, env in [(ours, {}), (old, AS_RELEASED)]:
-                        result["seconds"] = min(
-                            result["seconds"], timed(path, work, **env)["seconds"]
-                        )
+                # Quick work is timed again, in turn, as a machine's speed drifts.
+                for result, env in [(ours, {}), (old, AS_RELEASED)] * (old["seconds"] < 10):
+                    again = timed(path, work, **env)
+                    result["seconds"] = min(result["seconds"], again["seconds"])
                 ratio, gap = old["seconds"] / ours["seconds"], np.subtract(old["z"], ours["z"])
                 report.add(f"{name}: {work}, {RELEASE} / now", ratio, least=speed_ups[work])
                 report.add(f"{name}: {work}, largest change of z", np.abs(gap).max(), most=1e-6)
@@ -68,10 +65,7 @@ def real_studies() -> Iterator[tuple[str, Study]]:
     liver = load_mouse_liver()
     allele, target = liver.phenotypes[["allele", "Tmem68"]].to_numpy().T
     yield "mouse liver", (allele, liver.expression.to_numpy(), target)
-    for name, data in {
-        "HapMap": load_hapmap(),
-        "breast": load_breast(),
-    }.items():
+    for name, data in {"HapMap": load_hapmap(), "breast": load_breast()}.items():
         genes = data.expression.to_numpy()
         yield name, (genes[:, 0], genes[:, 2:], genes[:, 1])
 
@@ -79,21 +73,13 @@ def real_studies() -> Iterator[tuple[str, Study]]:
 def first_fit(report: Report) -> None:
     """From an empty cache of compiled code, imports included."""
     with tempfile.TemporaryDirectory() as folder:
-        np.savez(
-            path := Path(folder, "study.npz"),
-            *paper_design(1000).draw(300, 1, 0.1, 0),
-        )
-        ours, old = (
-            np.median(
-                [
-                    timed(path, "first", NUMBA_CACHE_DIR=tempfile.mkdtemp(dir=folder), **env)[
-                        "seconds"
-                    ]
-                    for _ in range(3)
-                ]
-            )
-            for env in ({}, AS_RELEASED)
-        )
+        np.savez(path := Path(folder, "study.npz"), *paper_design(1000).draw(300, 1, 0.1, 0))
+
+        def cold(env: dict[str, str]) -> Any:
+            cache = tempfile.mkdtemp(dir=folder)
+            return timed(path, "first", NUMBA_CACHE_DIR=cache, **env)["seconds"]
+
+        ours, old = np.median([[cold({}), cold(AS_RELEASED)] for _ in range(3)], axis=0)
     report.add(f"The first fit after installing: {RELEASE} / now", old / ours, least=2)
     report.record("first", seconds=float(ours))
 

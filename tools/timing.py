@@ -9,6 +9,7 @@ import sys
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from itertools import count
 from pathlib import Path
 from statistics import median
 
@@ -45,9 +46,13 @@ def watched(*command: object, env: dict[str, str] | None = None) -> tuple[float,
     start, peak = time.perf_counter(), 0
     words, quiet = [str(word) for word in command], subprocess.DEVNULL
     process = psutil.Popen(words, stdout=quiet, stderr=quiet, env=os.environ | (env or {}))
-    while process.poll() is None:
+    family: list[psutil.Process] = [process]
+    for look in count():
+        if process.poll() is not None:
+            break
         with suppress(psutil.NoSuchProcess):
-            family = [process, *process.children(recursive=True)]
+            if look % 10 == 0:  # Searching for workers at every look would take a tenth of a core.
+                family = [process, *process.children(recursive=True)]
             peak = max(peak, sum(member.memory_info().rss for member in family))
         time.sleep(0.05)
     if process.returncode:

@@ -58,7 +58,7 @@ def stream(submit: Callable[[Any], Future[Any]], tasks: Tasks, window: int) -> T
         for future in pending:
             future.cancel()
 
-# %% ../../nbs/running/00_executors.ipynb #4f5497ce
+# %% ../../nbs/running/00_executors.ipynb #d86eb09d
 def follow_parent(parent: int) -> None:
     while os.getppid() == parent:
         time.sleep(0.5)
@@ -84,7 +84,7 @@ def on_processes(job: Job, tasks: Tasks, workers: int) -> Tasks:
     pool = ProcessPoolExecutor(workers, initializer=adopt, initargs=(pickled, os.getpid()))
     try:
         yield from stream(partial(pool.submit, run_resident), tasks, 2 * workers)
-        pool.shutdown()
+        pool.shutdown(wait=False)  # They take half a second to end, and we have work to do.
     except BaseException:
         pool.shutdown(kill_workers=True)
         raise

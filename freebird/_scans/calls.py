@@ -18,23 +18,31 @@ from .rows import Status
 from .._solvers.kernels import kernel
 from .._study.study import squares
 
-# %% ../../nbs/scans/04_calls.ipynb #31339c1d
+# %% ../../nbs/scans/04_calls.ipynb #7e37824c
 @kernel
-def centre_calls(values: Floats, rows: Indices, out: Floats, gaps: NDArray[np.bool_]) -> Floats:
-    """Centre these samples' calls into `out`, and mark their gaps. Return the means."""
-    means = np.empty(len(values))
+def centre_calls(
+    values: Floats, rows: Indices, out: Floats, gaps: NDArray[np.bool_]
+) -> tuple[Floats, Floats, Floats]:
+    """Centre these samples' calls into `out`, and mark their gaps.
+
+    Return each variant's mean, its sum of squares about that, and its number of gaps.
+    """
+    means, sums, counts = np.empty(len(values)), np.empty(len(values)), np.empty(len(values))
     for j in range(len(values)):
-        source, target, absent, total, called = values[j], out[j], gaps[j], 0.0, 0
+        source, target, absent = values[j], out[j], gaps[j]
+        total, count, spread = 0.0, 0.0, 0.0
         for i in range(len(rows)):
-            target[i] = source[rows[i]]
+            target[i] = source[np.uintp(rows[i])]
         for i in range(len(rows)):
             absent[i] = np.isnan(target[i])
             total += 0.0 if absent[i] else target[i]
-            called += not absent[i]
-        means[j] = mean = total / called
+            count += 1.0 if absent[i] else 0.0
+        mean = total / (len(rows) - count)
         for i in range(len(rows)):
             target[i] = 0.0 if absent[i] else target[i] - mean
-    return means
+            spread += target[i] * target[i]
+        means[j], sums[j], counts[j] = mean, spread, count
+    return means, sums, counts
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,8 +66,8 @@ class Filter:
         values = load()
         centred = np.empty((len(values), len(self.rows)))
         gaps = np.empty(centred.shape, dtype=bool)
-        freq = centre_calls(values, self.rows, centred, gaps) / 2
-        total, absent = squares(centred), np.count_nonzero(gaps, axis=1) / len(self.rows)
+        mean, total, count = centre_calls(values, self.rows, centred, gaps)
+        freq, absent = mean / 2, count / len(self.rows)
         faults = {
             Status.TOO_MANY_MISSING: (absent > self.max_missing) | (absent == 1),
             Status.MONOMORPHIC: total < 1e-20,
@@ -67,7 +75,7 @@ class Filter:
         }
         return Calls(centred, gaps, freq, total, np.select(list(faults.values()), list(faults), 0))
 
-# %% ../../nbs/scans/04_calls.ipynb #42cb623d
+# %% ../../nbs/scans/04_calls.ipynb #d7f72f18
 def without_gaps(x: Floats, y: Floats, basis: Floats, gaps: NDArray[np.bool_]) -> Floats:
     """For each row of x, what leaving out its gaps takes from x'x, x'y and y'y."""
     basis = np.vstack([np.full(len(y), len(y) ** -0.5), basis])
@@ -83,8 +91,9 @@ def without_gaps(x: Floats, y: Floats, basis: Floats, gaps: NDArray[np.bool_]) -
 def ols_p_values(x: Floats, y: Floats, basis: Floats, gaps: NDArray[np.bool_]) -> Floats:
     """The t-test of y on each row of x. Both have had `basis` and their mean removed."""
     products = np.array([squares(x), x @ y, np.full(len(x), y @ y)])
-    absent = np.count_nonzero(gaps, axis=1)
-    if (some := np.flatnonzero(absent)).size:
+    absent = np.zeros(len(x))
+    if (some := np.flatnonzero(gaps.any(axis=1))).size:
+        absent[some] = np.count_nonzero(gaps[some], axis=1)
         products[:, some] -= without_gaps(x[some], y, basis, gaps[some])
     (xx, xy, yy), df = products, len(y) - len(basis) - 2 - absent
     with np.errstate(divide="ignore", invalid="ignore"):

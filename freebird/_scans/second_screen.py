@@ -19,8 +19,8 @@ from .._solvers.gram import Gram
 from .._solvers.kernels import kernel
 from .._solvers.scaled_lasso import lasso
 
-# %% ../../nbs/scans/07_second_screen.ipynb #ba84819e
-SETTLED = 1e-3  # A sweep that moves no coefficient further leaves z within about 0.01.
+# %% ../../nbs/scans/07_second_screen.ipynb #7c8cb224
+SETTLED = 5e-4  # Smaller moves of a coefficient are not made, which leaves z within about 0.01.
 MOST_SWEEPS = 200
 
 
@@ -28,9 +28,9 @@ MOST_SWEEPS = 200
 def rough_lassos(sigma: Any, covariances: Any, penalty: float, coefs: Floats) -> None:
     """Fill each row of `coefs`, which starts at zero. One that does not settle becomes NaN."""
     for k in range(len(coefs)):
-        pull, coef, moved = covariances[k], coefs[k], np.inf
+        pull, coef, moved = covariances[k], coefs[k], True
         for _ in range(MOST_SWEEPS):
-            moved = 0.0
+            moved = False
             for j in range(len(coef)):
                 if coef[j] == 0.0 and abs(pull[j]) <= penalty:
                     continue
@@ -38,13 +38,14 @@ def rough_lassos(sigma: Any, covariances: Any, penalty: float, coefs: Floats) ->
                 alone = pull[j] + coef[j] * row[j]
                 new = np.sign(alone) * max(abs(alone) - penalty, 0.0) / row[j]
                 change = np.float32(new - coef[j])
-                coef[j] = new
+                if abs(change) < SETTLED:
+                    continue
+                coef[j], moved = new, True
                 for i in range(len(pull)):
                     pull[i] -= change * row[i]
-                moved = max(moved, abs(float(change)))
-            if moved < SETTLED:
+            if not moved:
                 break
-        if moved >= SETTLED:
+        if moved:
             coef[0] = np.nan
 
 

@@ -45,7 +45,7 @@ def may_pass(estimate: Floats, se: Floats, threshold: float) -> Any:
     with np.errstate(invalid="ignore"):
         return ~(np.abs(estimate) < strength_of(threshold) * se)
 
-# %% ../../nbs/scans/08_variant_job.ipynb #c9b5cac4
+# %% ../../nbs/scans/08_variant_job.ipynb #5e450557
 @dataclass(frozen=True, eq=False)
 class VariantJob:
     study: Study  # with no exposure, other than stacked covariates
@@ -62,7 +62,7 @@ class VariantJob:
 
     @cached_property
     def screen(self) -> Screen:
-        return Screen.of(*self.shared, self.options.se)
+        return Screen.of(*self.shared, self.options.se, single=self.second_threshold is not None)
 
     @cached_property
     def second_screen(self) -> SecondScreen:

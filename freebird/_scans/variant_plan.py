@@ -29,8 +29,8 @@ from .rows import study_notes
 from .._study.cleaning import Cleaned, clean
 from ..errors import InputError, _check_count, _check_range, _count, _listing
 
-# %% ../../nbs/scans/11_variant_plan.ipynb #4b3074cb
-FIRST_THRESHOLD, SECOND_THRESHOLD = 0.01, 0.0005  # the p-values that screen="auto" asks for
+# %% ../../nbs/scans/11_variant_plan.ipynb #b7fe32ec
+FIRST_THRESHOLD, SECOND_THRESHOLD = 0.01, 0.0002  # the p-values that screen="auto" asks for
 FEWEST_SHUFFLES = 19  # With fewer, no adjusted p-value can reach 0.05.
 
 
@@ -93,12 +93,15 @@ class Plan:
             )
 
     def thresholds(self) -> tuple[float | None, float | None]:
-        """Those of the two screens. The balanced estimator is the second screen, solved exactly."""
+        """Those of the two screens."""
         if not self.options.complete:
             return None, None
         if self.screen != "auto":
             return self.screen, None
-        return FIRST_THRESHOLD, SECOND_THRESHOLD if self.options.method == "zhou" else None
+        # The balanced estimator is the second screen solved exactly, so that would save nothing.
+        # And with robust errors the second screen is too rough to be trusted.
+        has_second = self.options.method == "zhou" and self.options.se == "classical"
+        return FIRST_THRESHOLD, SECOND_THRESHOLD if has_second else None
 
     def record(self, autosomes: int) -> dict[str, Any]:
         """The options that a checkpoint depends on."""

@@ -16,7 +16,7 @@ from .._io.limits import within_memory
 from .variant_plan import Plan
 from .variant_stages import variant_scan
 
-# %% ../../nbs/scans/14_variants.ipynb #9e6fd7d0
+# %% ../../nbs/scans/14_variants.ipynb #c06a5c1a
 @within_memory
 def scan_variants(
     genotypes: Any,
@@ -63,8 +63,8 @@ def scan_variants(
         Adjust for this many principal components of the genotypes.
     screen : "auto", float or None
         Solve a variant exactly only if a quick approximation gives a p-value below this. "auto"
-        asks for 0.01, and then for 0.0005 from a second, sharper approximation. None solves all,
-        as does incomplete mediation.
+        asks for 0.01. With the default method and errors, it then asks for 0.0002 from a second,
+        sharper approximation. None solves all, as does incomplete mediation.
     region : str or list of str, optional
         Scan only these, each like "7" or "7:1000-2000".
     variants : list or path, optional
