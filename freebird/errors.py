@@ -5,7 +5,8 @@
 # %% auto #0
 __all__ = ['InputError', 'FreebirdWarning']
 
-# %% ../nbs/errors.ipynb #5708a17d
+# %% ../nbs/errors.ipynb #8730235f
+import contextlib
 import os
 import sys
 import warnings
@@ -49,7 +50,7 @@ class FreebirdWarning(UserWarning):
     ...     fit = fb.mediate(*fb.simulation.YuKelley().draw(seed=0))
     """
 
-# %% ../nbs/errors.ipynb #db86ecee
+# %% ../nbs/errors.ipynb #81f294df
 _RECORDS: ContextVar[tuple[list[str], ...]] = ContextVar("records", default=())
 
 
@@ -69,9 +70,10 @@ def _warn(message: str, shareable: str | None = None) -> None:
     for record in _RECORDS.get():
         record.append(shareable or message)
     package = os.path.dirname(_warn.__code__.co_filename) + os.sep
+    ours = package, contextlib.__file__  # A `with` block of ours runs through that module.
     frame: FrameType | None = sys._getframe()
     level = 1
-    while frame and frame.f_code.co_filename.startswith(package):
+    while frame and frame.f_code.co_filename.startswith(ours):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, FreebirdWarning, stacklevel=level)
 

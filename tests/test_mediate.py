@@ -126,13 +126,17 @@ def test_tau_is_raised_silently_or_used_as_given(study):
     assert fb.mediate(*study, tau=named).diagnostics.tau_used == named
 
 
-def test_nothing_selected_and_no_variance_gives_p_of_one():
+@pytest.mark.parametrize("se", ["classical", "robust"])
+@pytest.mark.parametrize("options", [{"complete": True}, {"method": "balanced"}])
+def test_nothing_selected_gives_p_of_one_and_no_certainty(options, se):
     basis = null_space(np.ones((1, 30)))
     s, g, y = basis[:, 0], basis[:, 2:8], basis[:, 0] + basis[:, 1]
-    fit = fb.mediate(s, g, y, complete=True)
+    fit = fb.mediate(s, g, y, se=se, **options)
+    table = fit.tidy()
     assert fit.diagnostics.mediators_selected == ()
-    assert fit.tidy().loc[0, "estimate":].tolist() == [0, 0, 0, 1, 0, 0, 0]
-    assert fit.joint_test().p_value == 1
+    assert table.loc[0, ["estimate", "z", "p_value"]].tolist() == pytest.approx([0, 0, 1])
+    assert table["se"][0] == pytest.approx(table["se"].iloc[-1] * np.sqrt(6 / 30))
+    assert fit.joint_test().p_value == pytest.approx(1)
 
 
 @pytest.mark.parametrize("complete", [False, True])

@@ -13,6 +13,15 @@ from freebird._solvers.saddlepoint import log_permutation_p
 pytestmark = pytest.mark.filterwarnings("ignore:The z and interval overstate")
 
 
+def test_the_warning_of_few_carriers_points_at_the_caller():
+    rng = np.random.default_rng(0)
+    g = rng.lognormal(sigma=2, size=(60, 20))
+    y = g[:, 0] + rng.normal(size=60)
+    with pytest.warns(fb.FreebirdWarning, match="few carriers") as caught:
+        fb.scan_variants(np.eye(60, dtype=int), g, y)
+    assert caught[0].filename == __file__
+
+
 def skewed_study(n, seed=0):
     rng = np.random.default_rng(seed)
     g = rng.lognormal(size=(n, 20))

@@ -51,7 +51,7 @@ class Errors:
             variance = np.maximum(squares(u * self.left_out + s * e), few * variance)
         return np.asarray(np.sqrt(variance) / size)
 
-# %% ../../nbs/scans/06_screen.ipynb #d17400e8
+# %% ../../nbs/scans/06_screen.ipynb #989c88ba
 def singular_vectors(gram: Gram) -> tuple[Floats, Floats]:
     """The squared singular values of G, and its vectors with an entry for each sample, as rows."""
     values, vectors = np.linalg.eigh(gram.products)
@@ -94,6 +94,7 @@ class Screen:
 
     def __call__(self, s: Floats) -> tuple[Floats, Floats]:
         """Estimates and standard errors for exposures of unit variance, one a row."""
+        u: Floats
         if self.errors.left_out is not None:
             u = (s @ self.axes.T * self.shrinkage) @ self.axes
         elif self.triangle is not None and len(s):

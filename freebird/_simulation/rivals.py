@@ -62,10 +62,12 @@ def least_squares(exposure: Any, mediators: Any, outcome: Any, *, covariates: An
     coef, variance = sample.regress(sample.outcome)
     return answer(coef[0], variance * sample.precision[0, 0], unit)
 
-# %% ../../nbs/simulation/03_rivals.ipynb #db4c11e3
+# %% ../../nbs/simulation/03_rivals.ipynb #2f48186f
 def levels_for(columns: Floats, residual: Floats, ratio: float) -> Floats:
-    """Twenty penalties, from the one that selects nothing down to `ratio` of it."""
-    return np.asarray(np.abs(columns @ residual).max() / len(residual) * np.geomspace(1, ratio, 20))
+    """Twenty penalties, from one that selects nothing down to `ratio` of it."""
+    levels = np.abs(columns @ residual).max() / len(residual) * np.geomspace(1, ratio, 20)
+    levels[0] *= 1 + 1e-9  # At the very edge, rounding would decide whether a column gets in.
+    return np.asarray(levels)
 
 
 def naive(

@@ -74,7 +74,7 @@ class Stretch:
         x[self.rows] = self.x
         return x
 
-# %% ../../nbs/solvers/04_admm.ipynb #a0ba7063
+# %% ../../nbs/solvers/04_admm.ipynb #adaab25f
 EXCESS_SUM = 2.0  # times the sum of the least-squares residuals. Half or twice that does as well.
 
 
@@ -83,10 +83,14 @@ def stretches(rank: int) -> list[int]:
     return [5, 5, 10, 20] + [25] * int(np.sqrt(rank) / 3)
 
 
-def radius_for(distance: Floats, radius: float, wanted: float) -> float:
-    """One step of Newton's method towards the radius at which the excess sums to `wanted`."""
+def radius_for(distance: Floats, radius: float, wanted: float, rank: int) -> float:
+    """One step of Newton's method towards the radius at which the excess sums to `wanted`.
+
+    At the solution about `rank` entries lie outside. A step that counted fewer would overshoot.
+    """
     beyond = distance[distance > radius]
-    return (float(beyond.sum()) - wanted) / len(beyond) if len(beyond) else radius / 2
+    surplus = float(beyond.sum()) - radius * len(beyond) - wanted
+    return max(radius + surplus / max(len(beyond), rank), radius / 2)
 
 
 def guess_tight(spectrum: Spectrum, target: Floats) -> Floats:
@@ -99,7 +103,7 @@ def guess_tight(spectrum: Spectrum, target: Floats) -> Floats:
     for steps in stretches(rank):
         stretch = Stretch(basis, x, outside, radius)
         for _ in range(steps):
-            radius = radius_for(np.abs(stretch.x - stretch.centre), radius, wanted)
+            radius = radius_for(np.abs(stretch.x - stretch.centre), radius, wanted, rank)
             stretch.advance(stretch.reflect(radius))
         x = stretch.end()
         tick()

@@ -45,8 +45,8 @@ def exchange(tableau: Floats, v: Floats, reference: Indices, others: Indices) ->
     blas.dger(-1.0, row, column, a=tableau.T, overwrite_a=True)
     return True
 
-# %% ../../nbs/solvers/05_exchange.ipynb #be90e752
-MOST_ROUNDS = 12  # One or two are usual.
+# %% ../../nbs/solvers/05_exchange.ipynb #76ad1e77
+MOST_ROUNDS = 30  # One or two are usual, and a poor guess can need twenty.
 FEWEST_SPARE = 32
 LEAST_SHARE = 1e-6  # A tau below this share of the target may be no more than rounding.
 
