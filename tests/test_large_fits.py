@@ -69,3 +69,11 @@ def test_a_tall_fit_is_that_of_its_samples(method, option, monkeypatch):
     assert_frame_equal(tables[1], plain.mediators()[tables[1].columns], rtol=1e-6)
     columns = ["estimate", "se"]
     assert_frame_equal(tables[0][columns], plain.tidy()[columns], rtol=1e-6)
+
+
+def test_real_expression_needs_no_slow_solver(real_data, monkeypatch):
+    monkeypatch.setattr("freebird._solvers.feasibility.smallest_by_interior_point", None)
+    genes = fb.datasets.load_paracetamol().expression.to_numpy()
+    for j in (1600, 2000):  # Undamped, the guess of the radius diverges for these.
+        fit = fb.mediate(genes[:, j], np.delete(genes, [j, j + 1], axis=1), genes[:, j + 1])
+        assert fit.diagnostics.tau_smallest > 0

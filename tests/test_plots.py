@@ -9,7 +9,7 @@ import pytest
 from matplotlib.text import Text
 
 import freebird as fb
-from freebird._results.annotations import Label
+from freebird._results.annotations import Label, name_points
 from freebird._results.inference import wald_columns
 
 LENGTHS = [248, 242, 198, 190, 182, 171, 159, 145, 138, 134, 135, 133, 114, 107, 102, 90, 83, 80]
@@ -76,6 +76,16 @@ def test_the_recipes_refuse_other_tables(study, genome):
     ]:
         with pytest.raises(fb.InputError, match=message):
             call()
+
+
+def test_a_name_keeps_clear_of_unnamed_points():
+    _, ax = plt.subplots()
+    points = [(0, 0), *((x, 0) for x in np.linspace(0.1, 0.5, 9))]
+    ax.plot(*zip(*points, strict=True), ".")
+    ax.set(xlim=(-1, 1), ylim=(-1, 1))
+    (label,) = name_points(ax, [("a long name", 0, 0)])
+    ax.figure.canvas.draw()
+    assert label.place.count_contains(ax.transData.transform(points)) == 0
 
 
 def test_crowded_mediators_and_covariates():

@@ -6,8 +6,10 @@ the figure is given later?"""
 # %% auto #0
 __all__ = ['LONGEST', 'GAP', 'DISTANCES', 'DIRECTIONS', 'shortened', 'Label', 'name_points', 'Thinned']
 
-# %% ../../nbs/results/04_annotations.ipynb #6abcd693
+# %% ../../nbs/results/04_annotations.ipynb #d31c7b98
+import re
 from collections.abc import Iterable, Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -16,7 +18,7 @@ from matplotlib.text import Annotation, Text
 from matplotlib.ticker import Formatter
 from matplotlib.transforms import Bbox
 
-# %% ../../nbs/results/04_annotations.ipynb #bcf41813
+# %% ../../nbs/results/04_annotations.ipynb #52dcfb6f
 LONGEST = 40  # characters
 GAP = 2  # points around a label
 DISTANCES = (5, 16, 28, 40, 54, 70, 90)  # points
@@ -24,13 +26,13 @@ DIRECTIONS = [(1, 0), (-1, 0), (0, 1), (1, 1), (-1, 1), (1, -1), (-1, -1), (0, -
 
 
 def shortened(name: object, most: int = LONGEST) -> str:
-    """A long name loses its middle, since names that begin alike often differ at the end."""
+    """A long name loses its GO number, and then its middle, as names often differ at the end."""
     text, end = " ".join(str(name).split()), most // 3
-    return (
-        text
-        if len(text) <= most
-        else f"{text[: most - end - 1]}\N{HORIZONTAL ELLIPSIS}{text[-end:]}"
-    )
+    if len(text) > most:
+        text = re.sub(r" \(GO:\d+\)$", "", text)
+    if len(text) > most:
+        text = f"{text[: most - end - 1]}\N{HORIZONTAL ELLIPSIS}{text[-end:]}"
+    return text
 
 
 class Label(Annotation):
@@ -54,21 +56,24 @@ class Label(Annotation):
 
     def draw(self, renderer: Any) -> None:
         assert isinstance(self.axes, Axes)
-        frame, taken, self.place = self.axes.bbox, self.obstacles(self.axes, renderer), None
-        for distance in DISTANCES:
-            for right, up in DIRECTIONS:
-                self.xyann = distance * right, distance * up
-                self.set(ha=("center", "left", "right")[right], va=("center", "bottom", "top")[up])
-                self.update_positions(renderer)
-                box = Text.get_window_extent(self, renderer).padded(
-                    renderer.points_to_pixels(GAP / 2)
-                )
-                if frame.count_contains(box.corners()) == 4 and not box.count_overlaps(taken):
-                    self.place = box
-                    if self.arrow_patch:
-                        self.arrow_patch.set_visible(distance > DISTANCES[0])
-                    super().draw(renderer)
-                    return
+        ax, self.place = self.axes, None
+        taken, gap = self.obstacles(ax, renderer), renderer.points_to_pixels(GAP)
+        dots = [
+            np.asarray(line.get_xydata()) for line in ax.lines if line.get_linestyle() == "None"
+        ]
+        points = ax.transData.transform(np.vstack([np.empty((0, 2)), *dots]))
+        for may_cover, distance, (right, up) in product((False, True), DISTANCES, DIRECTIONS):
+            self.xyann = distance * right, distance * up
+            self.set(ha=("center", "left", "right")[right], va=("center", "bottom", "top")[up])
+            self.update_positions(renderer)
+            box = Text.get_window_extent(self, renderer).padded(gap / 2)
+            is_free = ax.bbox.count_contains(box.corners()) == 4 and not box.count_overlaps(taken)
+            if is_free and (may_cover or not box.padded(gap).count_contains(points)):
+                self.place = box
+                if self.arrow_patch:
+                    self.arrow_patch.set_visible(distance > DISTANCES[0] or bool(right and up))
+                super().draw(renderer)
+                return
 
 
 def name_points(ax: Axes, points: Iterable[tuple[object, float, float]]) -> list[Label]:

@@ -90,7 +90,7 @@ def paths(table: pd.DataFrame, ax: Axes | None) -> Axes:
         ax.legend(framealpha=0.9)
     return ax
 
-# %% ../../nbs/results/05_figures.ipynb #7e691aec
+# %% ../../nbs/results/05_figures.ipynb #3c33efa4
 def contours(
     grid: Floats,
     bias: Floats,
@@ -135,5 +135,5 @@ def contours(
     )
     ax.xaxis.set_major_formatter(PercentFormatter(1))
     ax.yaxis.set_major_formatter(PercentFormatter(1))
-    ax.legend(loc="upper right", framealpha=0.9)
+    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), frameon=False, borderaxespad=0)
     return ax

@@ -201,7 +201,7 @@ def plot_manhattan(
     ax.set(xlabel="chromosome" if any(labels) else "variant", ylabel=r"$-\log_{10} p$")
     return ax
 
-# %% ../../nbs/scans/15_scan_plots.ipynb #a85eac72
+# %% ../../nbs/scans/15_scan_plots.ipynb #24e6f7af
 def inflation(neg_log10_p: Floats) -> float:
     """From sorted values."""
     m = len(neg_log10_p)
@@ -272,7 +272,7 @@ def plot_qq(table: Any, ax: Axes | None = None) -> Axes:
         expected = -np.log10((drawn_ranks(m) - 0.5) / m)
         ax.plot(expected, observed, ".", color=colour, markersize=4, label=label, rasterized=True)
     ax.set(xlabel=r"expected $-\log_{10} p$", ylabel=r"observed $-\log_{10} p$", xlim=0, ylim=0)
-    ax.legend(loc="lower right", handlelength=1, markerscale=2, framealpha=0.9)
+    ax.legend(loc="upper left", handlelength=1, markerscale=2, frameon=False)
     return ax
 
 # %% ../../nbs/scans/15_scan_plots.ipynb #6b1a5f3f

@@ -62,7 +62,7 @@ def lead(runs: pd.DataFrame, rival: str, *by: str, **where: Any) -> pd.DataFrame
 def listed(table: pd.DataFrame) -> str:
     return ", ".join(f"{value + 0:.3f} at {level:g}" for level, value in table.mean().items())
 
-# %% ../../nbs/simulation/12_claim_rules.ipynb #d2e65c42
+# %% ../../nbs/simulation/12_claim_rules.ipynb #c61a643e
 INCOMPLETE = "Incomplete mediation"
 
 
@@ -83,18 +83,18 @@ def naive_has_power(load: Load) -> Evidence:
 @claim(INCOMPLETE, "Zhang has surprisingly high power at small effects.")
 def zhang_leads_at_small_effects(load: Load) -> Evidence:
     behind = lead(load("incomplete"), "zhang", direct=0.1, true=1, indirect=[-0.5, 0.5])
-    return Evidence(f"{-mean(behind):.2f} above zhou at 0.5", [-behind])
+    return Evidence(f"power {-mean(behind):.2f} above zhou's at an effect of 0.5", [-behind])
 
 
 @claim(INCOMPLETE, "Zhang has poor power at large effects.")
 def zhang_fails_at_large_effects(load: Load) -> Evidence:
     power = cells(load("incomplete"), "power", "zhang", direct=0.1, true=1, indirect=[-1.0, 1.0])
-    return Evidence(f"{mean(power):.2f} at 1", [0.5 - power])
+    return Evidence(f"power {mean(power):.2f} at an effect of 1", [0.5 - power])
 
 
 def fall_of_coverage(load: Load, method: str, least: float) -> Evidence:
     low, high = (cells(load("incomplete"), "coverage", method, direct=one) for one in (0.1, 0.5))
-    return Evidence(f"from {mean(low):.3f} to {mean(high):.3f}", [low - high - least])
+    return Evidence(f"mean coverage from {mean(low):.3f} to {mean(high):.3f}", [low - high - least])
 
 
 @claim(INCOMPLETE, "With a direct effect of 0.5, zhou's coverage falls somewhat.", redrawn=True)
@@ -117,14 +117,14 @@ def all_keep_their_level(load: Load) -> Evidence:
         f"false positives {span(pd.concat(sizes, axis=1))}", [LEVEL - size for size in sizes]
     )
 
-# %% ../../nbs/simulation/12_claim_rules.ipynb #9632f0f3
+# %% ../../nbs/simulation/12_claim_rules.ipynb #433f3af6
 COMPLETE = "Complete mediation"
 
 
 @claim(COMPLETE, "With 500 mediators, zhou's coverage is always nominal.")
 def zhou_covers(load: Load) -> Evidence:
     coverage = cells(load("complete"), "coverage", "zhou", "true", "indirect", p=500)
-    return Evidence(span(coverage), [coverage - NOMINAL])
+    return Evidence(f"coverage {span(coverage)}", [coverage - NOMINAL])
 
 
 @claim(COMPLETE, "zhou's test keeps its level.")
@@ -141,7 +141,7 @@ def zhou_is_conservative(load: Load) -> Evidence:
 
 def beats(load: Load, rival: str) -> Evidence:
     ahead = lead(load("complete"), rival, "p", "true", indirect=1.0)
-    return Evidence(f"a lead of {span(ahead)} at 1", [ahead])
+    return Evidence(f"a lead of {span(ahead)} at an effect of 1", [ahead])
 
 
 @claim(COMPLETE, "At large effects, zhou always has more power than least squares.", redrawn=True)
@@ -157,7 +157,7 @@ def beats_naive(load: Load) -> Evidence:
 @claim(COMPLETE, "With 1,000 mediators, zhou's coverage suffers.", redrawn=True)
 def coverage_suffers(load: Load) -> Evidence:
     coverage = cells(load("complete"), "coverage", "zhou", "true", "indirect", p=1000)
-    return Evidence(span(coverage), [], [NOMINAL - coverage])
+    return Evidence(f"coverage {span(coverage)}", [], [NOMINAL - coverage])
 
 
 @claim(COMPLETE, "zhou's intervals are always shorter than those of least squares.")
@@ -166,7 +166,7 @@ def intervals_are_shorter(load: Load) -> Evidence:
         cells(load("complete"), "length", name, "p", "true", "indirect")
         for name in ("zhou", "least squares")
     )
-    return Evidence(f"a ratio of {span(zhou / plain.mean())}", [plain - zhou])
+    return Evidence(f"a ratio of lengths of {span(zhou / plain.mean())}", [plain - zhou])
 
 
 @claim(COMPLETE, "zhou's risk is mostly below that of least squares.")
@@ -177,13 +177,15 @@ def risk_is_lower(load: Load) -> Evidence:
     )
     gain = plain - zhou
     majority = gain.mean().nlargest(gain.shape[1] // 2 + 1).index
-    return Evidence(f"in {(gain.mean() > 0).sum()} of {gain.shape[1]} settings", [gain[majority]])
+    return Evidence(
+        f"lower in {(gain.mean() > 0).sum()} of {gain.shape[1]} settings", [gain[majority]]
+    )
 
 
 @claim(COMPLETE, "zhou's risk grows with the number of true mediators.", redrawn=True)
 def risk_grows(load: Load) -> Evidence:
     one, five = (cells(load("complete"), "risk", "zhou", true=true) for true in (1, 5))
-    return Evidence(f"{mean(one):.3f} with one, {mean(five):.3f} with five", [five - one])
+    return Evidence(f"risk {mean(one):.3f} with one, {mean(five):.3f} with five", [five - one])
 
 
 @claim(COMPLETE, "Zhang's risk is much the largest (over twice any other).")
@@ -193,18 +195,18 @@ def zhang_has_most_risk(load: Load) -> Evidence:
         for name in ("zhang", "zhou", "naive", "least squares")
     )
     return Evidence(
-        f"{mean(zhang):.2f}, and next {max(map(mean, others)):.2f}",
+        f"risk {mean(zhang):.2f}; the next is {max(map(mean, others)):.2f}",
         [zhang - 2 * other for other in others],
     )
 
-# %% ../../nbs/simulation/12_claim_rules.ipynb #5c06f458
+# %% ../../nbs/simulation/12_claim_rules.ipynb #c2f6838c
 NOISE, WEIGHTS = "Noise", "Accuracy of the weights"
 
 
 @claim(NOISE, "zhou leads least squares at every level of the outcome's noise.", redrawn=True)
 def lead_persists(load: Load) -> Evidence:
     ahead = lead(load("outcome_noise"), "least squares", "noise", indirect=EFFECTS)
-    return Evidence(f"a lead of {listed(ahead)}", [ahead])
+    return Evidence(f"lead in power, by the noise's SD: {listed(ahead)}", [ahead])
 
 
 @claim(NOISE, "That lead is greatest at moderate noise in the mediators.", redrawn=True)
@@ -212,7 +214,9 @@ def lead_peaks(load: Load) -> Evidence:
     ahead = lead(load("mediator_noise"), "least squares", "mediator_variance", indirect=EFFECTS)
     ends = ahead.columns[[0, -1]]
     return Evidence(
-        listed(ahead), [], [ahead.drop(columns=ends).sub(ahead[end], axis=0) for end in ends]
+        f"lead, by the noise's variance: {listed(ahead)}",
+        [],
+        [ahead.drop(columns=ends).sub(ahead[end], axis=0) for end in ends],
     )
 
 
@@ -221,7 +225,8 @@ def heavy_tails(load: Load) -> Evidence:
     coverage = cells(load("t3"), "coverage", "zhou", "indirect")
     ahead = lead(load("t3"), "least squares", indirect=1.0)
     return Evidence(
-        f"coverage {span(coverage)}, a lead of {mean(ahead):.2f} at 1", [coverage - NOMINAL, ahead]
+        f"coverage {span(coverage)}, and a lead of {mean(ahead):.2f} at an effect of 1",
+        [coverage - NOMINAL, ahead],
     )
 
 
@@ -240,14 +245,16 @@ def both_ends_lose(load: Load) -> Evidence:
     power = by_error(load)[0]
     third, ends = power.shape[1] // 3, power.iloc[:, [0, -1]]
     middle = power.iloc[:, third:-third].mean(axis=1)
-    text = "{:.2f} and {:.2f}, against {:.2f} between".format(*ends.mean(), middle.mean())
+    text = "power {:.2f} with the most accurate, {:.2f} with the least, and {:.2f} between"
+    text = text.format(*ends.mean(), middle.mean())
     return Evidence(text, [ends.rsub(middle, axis=0)])
 
 
 @claim(WEIGHTS, "Power peaks at an error of about 0.11 (within 0.04).", redrawn=True)
 def peak_is_at(load: Load) -> Evidence:
     power, errors = by_error(load)
-    near, text = np.abs(errors - 0.11) < 0.04, f"at {errors.iloc[power.mean().argmax()]:.2f}"
+    near = np.abs(errors - 0.11) < 0.04
+    text = f"the peak is at {errors.iloc[power.mean().argmax()]:.2f}"
     inside, outside = (
         power[power.mean()[side].idxmax()] if side.any() else 0 * power.iloc[:, 0]
         for side in (near, ~near)
@@ -266,14 +273,15 @@ def dense_network(load: Load) -> Evidence:
     text = f"false positives up to {size.mean().max():.2f}, power up to {power.mean().max():.2f}"
     return Evidence(text, [LEVEL - size], [power - 0.7])
 
-# %% ../../nbs/simulation/12_claim_rules.ipynb #045bb32e
+# %% ../../nbs/simulation/12_claim_rules.ipynb #982ef150
 UNMEASURED, ZHANG = "An unmeasured mediator", "The method of Zhang et al."
 
 
 @claim(UNMEASURED, "Neither zhou nor the naive method keeps nominal coverage.")
 def neither_covers(load: Load) -> Evidence:
     both = [cells(load("misspecified"), "coverage", name, "indirect") for name in ("zhou", "naive")]
-    text = "as low as {:.2f} and {:.2f}".format(*(coverage.mean().min() for coverage in both))
+    text = "zhou covers as little as {:.2f}, and the naive method {:.2f}"
+    text = text.format(*(coverage.mean().min() for coverage in both))
     return Evidence(text, [], [NOMINAL - coverage for coverage in both])
 
 
@@ -285,7 +293,8 @@ def least_squares_wins(load: Load) -> Evidence:
         cells(load("misspecified"), "power", name, indirect=EFFECTS)
         for name in ("least squares", "zhou", "zhang", "naive")
     )
-    text = "{:.2f}, against {:.2f}, {:.2f} and {:.2f}".format(mean(plain), *map(mean, others))
+    text = "least squares {:.2f}, zhou {:.2f}, Zhang {:.2f}, naive {:.2f}"
+    text = text.format(mean(plain), *map(mean, others))
     return Evidence(text, [plain - other for other in others])
 
 
@@ -306,7 +315,7 @@ def star_covers_poorly(load: Load) -> Evidence:
         for some in (0.0, EFFECTS)
     )
     return Evidence(
-        f"{span(null)} at zero, {span(rest)} elsewhere", [null - NOMINAL, NOMINAL - rest]
+        f"coverage {span(null)} at zero, {span(rest)} elsewhere", [null - NOMINAL, NOMINAL - rest]
     )
 
 
@@ -319,7 +328,8 @@ def weaker_signal(load: Load) -> Evidence:
     )
     zhou = cells(load("zhang"), "power", "zhou", indirect=0.25, signal=0.8)
     return Evidence(
-        f"from {mean(strong):.2f} to {mean(weak):.2f}, and zhou has {mean(zhou):.2f}",
+        f"at an effect of 0.25 it drops from {mean(strong):.2f} to {mean(weak):.2f}, and zhou "
+        f"has {mean(zhou):.2f}",
         [strong - weak, zhou - weak],
     )
 
@@ -330,7 +340,10 @@ def selection_worsens(load: Load) -> Evidence:
     small, large = (
         cells(runs, "selection", "zhang", signal=1.0, indirect=one) for one in (0.25, 2.0)
     )
-    return Evidence(f"from {mean(small):.2f} to {mean(large):.2f}", [small - large])
+    return Evidence(
+        f"the true mediator is found {mean(small):.0%}, then {mean(large):.0%} of the time",
+        [small - large],
+    )
 
 
 @claim(ZHANG, "With collinear mediators, Zhang's test does not keep its level.")

@@ -75,13 +75,13 @@ def screening_scores(columns: Floats, n: int, target: Floats, tau: float) -> Flo
                 u[i] += change * column[i]
     return score
 
-# %% ../../nbs/solvers/08_constrained_l1.ipynb #378e31fe
+# %% ../../nbs/solvers/08_constrained_l1.ipynb #54f45835
 NOTHING = Sparse(np.empty(0, dtype=np.intp), np.empty(0), np.empty(0))
 EMPTY = Solution(NOTHING, NOTHING)
 
 # These were timed. They affect only the speed.
 FEW_WEIGHTS = 60  # So few are found by pivots alone in less time than ADMM takes to start.
-PIVOT_COST = 40  # of the cube of the weights' number, in multiplications for the eigenvectors
+PIVOT_COST = 10  # of the cube of the weights' number, in multiplications for the eigenvectors
 MARGIN, FEWEST_SPARE = 1.25, 24  # A first working set has room for the weights that were missed.
 
 

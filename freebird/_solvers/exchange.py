@@ -45,7 +45,7 @@ def exchange(tableau: Floats, v: Floats, reference: Indices, others: Indices) ->
     blas.dger(-1.0, row, column, a=tableau.T, overwrite_a=True)
     return True
 
-# %% ../../nbs/solvers/05_exchange.ipynb #76ad1e77
+# %% ../../nbs/solvers/05_exchange.ipynb #0ad66948
 MOST_ROUNDS = 30  # One or two are usual, and a poor guess can need twenty.
 FEWEST_SPARE = 32
 LEAST_SHARE = 1e-6  # A tau below this share of the target may be no more than rounding.
@@ -62,7 +62,8 @@ def smallest_by_exchange(gram: Gram, target: Floats) -> float | None:
 
     size, doubt = len(samples) + 1, guess_tight(gram.spectrum, target)
     reference = largest(doubt, size)
-    spare = min(len(gram) - size, FEWEST_SPARE + size // 5)
+    # The more rows there are, the more lie near enough to their bound to be misjudged.
+    spare = min(len(gram) - size, FEWEST_SPARE + size // 5 + len(gram) // 60)
     y = np.zeros(gram.columns.shape[1])
     for done in range(MOST_ROUNDS):
         lu, order, singular = lapack.dgetrf(rows_of(reference).T, overwrite_a=True)
