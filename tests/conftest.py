@@ -10,7 +10,6 @@ import pandas as pd
 import pytest
 from bed_reader import to_bed
 from hypothesis import settings
-from playwright.sync_api import sync_playwright
 
 from freebird.cli import main
 
@@ -56,6 +55,8 @@ def page():
     browser = shutil.which("chromium") or shutil.which("google-chrome")
     if not browser:
         pytest.skip("Chromium is not installed")
+    from playwright.sync_api import sync_playwright  # `make check-install` has no browser.
+
     with sync_playwright() as playwright:
         chromium = playwright.chromium.launch(executable_path=browser)
         yield chromium.new_context(offline=True, viewport={"width": 390, "height": 800}).new_page()

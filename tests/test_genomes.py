@@ -108,6 +108,18 @@ def test_a_truncated_or_nameless_bgen(study, bed, plink2):
 
 
 @pytest.mark.parametrize(
+    ("row", "column", "value"), [(0, 1, "rs 1"), (5, 1, "rs 1"), (5, 3, "1 500"), (0, 1, "")]
+)
+def test_a_field_that_would_shift_the_alleles_is_refused(study, bed, row, column, value):
+    bim = bed.with_suffix(".bim")
+    rows = [line.split() for line in bim.read_text().splitlines()]
+    rows[row][column] = value
+    bim.write_text("".join("\t".join(fields) + "\n" for fields in rows))
+    with pytest.raises(fb.InputError, match="space within a field, or an empty field"):
+        fb.scan_variants(bed, *study[1:])
+
+
+@pytest.mark.parametrize(
     "change",
     [
         lambda f: f[0] + "\t\t" + "\t".join(f[1:]),

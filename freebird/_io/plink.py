@@ -51,7 +51,7 @@ def stated_autosomes(line: str) -> int | None:
     stated = re.match(r"##chrSet=<.*\b(?:autosomePairCt|haploidAutosomeCt)=(\d+)", line)
     return int(stated[1]) if stated else None
 
-# %% ../../nbs/io/20_plink.ipynb #e2262228
+# %% ../../nbs/io/20_plink.ipynb #3af06bbb
 class Sidecar(NamedTuple):
     """Where a .fam, .psam, .bim or .pvar file keeps the columns that we want."""
 
@@ -59,6 +59,7 @@ class Sidecar(NamedTuple):
     header: list[str]
     skip: int  # lines before the first row
     places: dict[str, int]
+    width: int  # the first row's number of fields
 
 
 def open_sidecar(path: Path, defaults: dict[int, str], wanted: list[str]) -> Sidecar:
@@ -77,9 +78,9 @@ def open_sidecar(path: Path, defaults: dict[int, str], wanted: list[str]) -> Sid
     if set(wanted) - set(names) - {"FID", "SID"}:
         raise unreadable(path, ValueError("it lacks some columns"))
     places = {name: names.index(name) for name in wanted if name in names}
-    return Sidecar(path, header, number - 1, places)
+    return Sidecar(path, header, number - 1, places, len(line.split()))
 
-# %% ../../nbs/io/20_plink.ipynb #8747815b
+# %% ../../nbs/io/20_plink.ipynb #ac1e66ee
 CHUNK = 2**21  # bytes, which hold about one piece of a .bim file
 Result = TypeVar("Result")
 
@@ -111,6 +112,11 @@ def spaced_pieces(sidecar: Sidecar) -> Iterator[pd.DataFrame]:
     def fields(number: int, line: str) -> list[str]:
         if len(found := line.split(maxsplit=max(places) + 1)) <= max(places):
             raise ValueError(f"line {number} lacks some fields")
+        # Without a header, a space within a field or an empty one would shift the alleles.
+        if "POS" in sidecar.places and not sidecar.header:
+            count = len(line.split())
+            if count != sidecar.width or (count > 6 and line.strip().count("\t") == 5):
+                raise ValueError(f"line {number} has a space within a field, or an empty field")
         return [found[j] for j in places]
 
     rows = (fields(*line) for line in read_lines(sidecar.path) if line[0] > sidecar.skip)
