@@ -134,9 +134,11 @@ def test_nothing_selected_gives_p_of_one_and_no_certainty(options, se):
     fit = fb.mediate(s, g, y, se=se, **options)
     table = fit.tidy()
     assert fit.diagnostics.mediators_selected == ()
-    assert table.loc[0, ["estimate", "z", "p_value"]].tolist() == pytest.approx([0, 0, 1])
+    rounding = 0 if fit.complete else 1e-12  # The balanced estimate is a difference of two sums.
+    found = table.loc[0, ["estimate", "z", "p_value", "neg_log10_p"]].tolist()
+    assert found == pytest.approx([0, 0, 1, 0], rel=0, abs=rounding)
     assert table["se"][0] == pytest.approx(table["se"].iloc[-1] * np.sqrt(6 / 30))
-    assert fit.joint_test().p_value == pytest.approx(1)
+    assert fit.joint_test().p_value == pytest.approx(1, rel=0, abs=rounding)
 
 
 @pytest.mark.parametrize("complete", [False, True])

@@ -52,7 +52,8 @@ def measure(
             if work in speed_ups:
                 old = timed(path, work, **AS_RELEASED)
                 # Quick work is timed again, in turn, as a machine's speed drifts.
-                for result, env in [(ours, {}), (old, AS_RELEASED)] * (old["seconds"] < 10):
+                rounds = 2 if old["seconds"] < 10 else 0
+                for result, env in [(ours, {}), (old, AS_RELEASED)] * rounds:
                     again = timed(path, work, **env)
                     result["seconds"] = min(result["seconds"], again["seconds"])
                 ratio, gap = old["seconds"] / ours["seconds"], np.subtract(old["z"], ours["z"])

@@ -51,7 +51,7 @@ def exposure_paths(sample: Sample, robust: bool) -> tuple[Floats, Floats]:
             )
     return coef, np.sqrt(variance)
 
-# %% ../../nbs/method/17_paths.ipynb #e25ebd7e
+# %% ../../nbs/method/17_paths.ipynb #65e449f3
 NEIGHBOURS = 200
 WELL_SEPARATED = 1e-5  # the least variance that a control must keep, given those before it
 
@@ -95,7 +95,7 @@ def own_part(gram: Gram, j: int, controls: Indices, covariances: Floats) -> Floa
     root, coef, failed = lapack.dposv(gram.block(controls), covariances[controls])
     if failed or root.diagonal().min() ** 2 < WELL_SEPARATED:
         coef = np.linalg.lstsq(gram.take(controls).T, column, rcond=COLLINEAR**0.5)[0]
-    if gram.matrix is None:
+    if gram.matrix is None:  # Only a stored matrix's columns have had the exposure regressed out.
         return np.asarray(column - gram.combine(controls, coef))
     subtract_columns(column, gram.columns, controls, coef)
     return np.asarray(column)

@@ -74,8 +74,8 @@ class Stretch:
         x[self.rows] = self.x
         return x
 
-# %% ../../nbs/solvers/04_admm.ipynb #adaab25f
-EXCESS_SUM = 2.0  # times the sum of the least-squares residuals. Half or twice that does as well.
+# %% ../../nbs/solvers/04_admm.ipynb #89d3b4b5
+EXCESS_SUM = 2.0  # times the sum of the least-squares residuals. Much less gives poorer guesses.
 
 
 def stretches(rank: int) -> list[int]:
