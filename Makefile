@@ -41,15 +41,16 @@ docs: $(ENV)
 lab: $(ENV)
 	$(BIN)/jupyter lab nbs
 
-# The last release is installed beside the checkout, and timed in the same run.
-.venv/40acaa9: | $(ENV)
+# The releases are installed beside the checkout, and timed in the same run.
+.venv/40acaa9 .venv/8ec9a6c: | $(ENV)
 	set -e; source=$$(mktemp -d); trap 'rm -rf "$$source"' EXIT; \
 	git archive $(@F) | tar -x -C $$source; \
 	$(UV) pip install --quiet --no-deps --python $(BIN)/python --target $@ $$source
 
-bench: $(ENV) .venv/40acaa9
+bench: $(ENV) .venv/40acaa9 .venv/8ec9a6c
 	$(UV) pip install --quiet --python $(BIN)/python --editable '.[bench]'
 	$(BIN)/python tools/bench_fit.py
+	$(BIN)/python tools/bench_bayes.py
 	$(BIN)/python tools/bench_arrays.py
 	$(BIN)/python tools/bench_sizes.py
 	$(BIN)/python tools/bench_sets.py

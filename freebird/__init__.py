@@ -6,7 +6,7 @@ release to release. Modules and names that begin with an underscore may change."
 # %% auto #0
 __all__ = ['mediate', 'Fit', 'JointTest', 'Diagnostics', 'Sensitivity', 'scan_sets', 'scan_variants', 'plot_manhattan', 'plot_qq',
            'plot_forest', 'read_table', 'read_phenotypes', 'read_probe_map', 'read_results', 'hilma', 'ptehd',
-           'InputError', 'FreebirdWarning']
+           'InputError', 'FreebirdWarning', 'DefaultMethodWarning']
 
 # %% ../nbs/package.ipynb #ada2b7b0
 from importlib import import_module as _import_module
@@ -23,7 +23,7 @@ if _TYPE_CHECKING:
     from freebird._scans.sets import scan_sets
     from freebird._scans.variants import scan_variants
     from freebird.compat import hilma, ptehd
-    from freebird.errors import FreebirdWarning, InputError
+    from freebird.errors import DefaultMethodWarning, FreebirdWarning, InputError
     from freebird.results import Fit, JointTest
 
 __version__ = "0.1.0"
@@ -47,6 +47,7 @@ _all_ = [
     "ptehd",
     "InputError",
     "FreebirdWarning",
+    "DefaultMethodWarning",
 ]
 
 # %% ../nbs/package.ipynb #27973dd7
@@ -69,6 +70,7 @@ _HOMES = {
     "ptehd": "compat",
     "InputError": "errors",
     "FreebirdWarning": "errors",
+    "DefaultMethodWarning": "errors",
 }
 
 

@@ -43,8 +43,8 @@ class Diagnostics(Mapping[str, Any]):
         The tolerance asked for (by default the paper's), the one used, and the smallest feasible.
         They are NaN for "bayes", which has none.
     monte_carlo_error, r_hat, sweeps : float, float, int or None
-        For "bayes": the sampling error of the estimate, in standard errors; the agreement of the
-        chains, which is near 1 when they agree; and the number of draws.
+        For "bayes": the largest sampling error of any effect, in its standard errors; the
+        agreement of the chains, which is near 1 when they agree; and the number of draws.
     n_events, event_level : int and str, or None
         For a diagnosis or a time: how many samples had the event, and how it was coded.
     n_clusters : int or None

@@ -8,7 +8,6 @@ __all__ = ['main']
 
 # %% ../nbs/api/06_cli.ipynb #ac37c4c8
 import io
-import re
 import shlex
 import sys
 import tempfile
@@ -28,8 +27,9 @@ from typer import Option
 from typer.core import TyperCommand
 
 import freebird
+from ._api.flags import with_flags
 from ._io.limits import OUT_OF_MEMORY, prepare_for_ulimit, room_under_ulimit
-from .errors import FreebirdWarning, InputError, _extra, _recording
+from .errors import DefaultMethodWarning, FreebirdWarning, InputError, _extra, _recording
 
 # %% ../nbs/api/06_cli.ipynb #07623bbe
 _NAMES = "NAME[,NAME]"
@@ -123,6 +123,9 @@ def _model(
             metavar="zhou|balanced|bayes", help="The default is zhou, or bayes for other families."
         ),
     ] = None,
+    prior: Annotated[
+        str, Option(metavar="sparse|dense", help="For bayes: whether few mediators act, or many.")
+    ] = "sparse",
     family: Annotated[
         str, Option(metavar="linear|binary|survival", help="The kind of outcome.")
     ] = "linear",
@@ -244,7 +247,7 @@ def _run(command: str, given: dict[str, Any]) -> None:
     _check_outputs(given)
     if report := given.pop("report"):
         report = report.expanduser()
-    own = [given.pop("mediators_out")] if "mediators_out" in given else []
+    own = [given.pop(name) for name in ("mediators_out", "check") if name in given]
     with (
         _recording() as warned,
         _cluster(given.pop("scheduler", None), given.pop("wait", 0)) as executor,
@@ -272,11 +275,14 @@ def _fit(
     mediators_out: Annotated[
         Path | None, Option(metavar="FILE", help="Save each mediator's paths and test.")
     ] = None,
+    check: Annotated[
+        bool, Option("--check/--no-check", help="Print the checks that are not ok.")
+    ] = True,
     **given: Any,
 ) -> None:
     """Estimate the indirect, direct and total effects of an exposure."""
     own = {"adjust": adjust, "penalise_direct": penalise_direct, "mediators_out": mediators_out}
-    _run("fit_command", given | own)
+    _run("fit_command", given | own | {"check": check})
 
 # %% ../nbs/api/06_cli.ipynb #68c2207a
 @_command("scan-sets", _study, _exposure, _model, _fitting, _reading, _running)
@@ -311,7 +317,7 @@ def _genome(
     permutations: Annotated[
         int, Option(metavar="B", help="Check with B shuffles, at least 19.")
     ] = 0,
-    seed: Annotated[int, Option(help="Seed of the shuffles.")] = 0,
+    seed: Annotated[int, Option(help="Seed of the shuffles and the second opinion.")] = 0,
     method: Annotated[str, Option(metavar="zhou|balanced", help="The estimator.")] = "zhou",
     family: Annotated[
         str, Option(metavar="linear", help="A variant scan has no other.")
@@ -384,38 +390,17 @@ def _demo(
     )
 
 # %% ../nbs/api/06_cli.ipynb #86904aec
-_ARGUMENTS = "id_column|samples_in|header_row|header_pattern|na_values"
-_WORDS = (
-    "missing|adjust|method|se|sheet|delimiter|decimal|autosomes|reference|family|event|clusters"
-)
-
-
-def _with_flags(message: str) -> str:
-    def flag(match: re.Match[str]) -> str:
-        name, value = "--" + match[1].replace("_", "-"), match.groups("")[-1]
-        if match.re.groups == 1:
-            return name
-        return f"{name}={value}" if value.startswith("-") else f"{name} {shlex.quote(value)}"
-
-    message = re.sub(rf'\b({_ARGUMENTS}|{_WORDS})="([^"]*)"', flag, message)
-    message = re.sub(
-        rf"(?<![\w'])({_ARGUMENTS}|(?<=[Gg]ive )(?:{_WORDS})|(?<=them as )sheet)(?![\w'])",
-        flag,
-        message,
-    )
-    return message.replace("declare the column categorical", "name the column in --categorical")
-
-
 def _say(kind: str, message: object) -> None:
-    print(f"{kind}: {_with_flags(str(message))}", file=sys.stderr)
+    print(f"{kind}: {with_flags(str(message))}", file=sys.stderr)
 
-# %% ../nbs/api/06_cli.ipynb #5d57de1d
+# %% ../nbs/api/06_cli.ipynb #0bf48303
 def main(args: list[str] | None = None) -> None:
     """Run the command line, with `args` or the process's own arguments, and exit."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # A name may hold letters that the terminal lacks.
         sys.stdout.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():
-        warnings.simplefilter("always", FreebirdWarning)
+        for category in (FreebirdWarning, DefaultMethodWarning):
+            warnings.simplefilter("always", category)
         warnings.showwarning = lambda message, *_, **__: _say("Warning", message)
         try:
             _app(args, prog_name="freebird")

@@ -120,7 +120,7 @@ def gene_set_recipe(
         {"probe_map": probe_map, "covariates": covariates},
     )
 
-    table = scan_sets(*study, **options)
+    table = scan_sets(*study, **options, method="zhou")
     table["balanced_p"] = scan_sets(*study, **options, method="balanced")["p_value"]
     table["zhang_p"] = np.nan
     for row in table.index[table["status"] == "ok"]:

@@ -9,6 +9,8 @@ from scipy.signal import lfilter
 
 import freebird as fb
 from freebird import results
+from freebird._results import refits
+from freebird._simulation.cohort import correlated_mediators
 from freebird._solvers import sampler
 from freebird._solvers.convergence import error_from_correlations, r_hat
 
@@ -39,17 +41,61 @@ def test_units_order_and_seed_move_it_only_within_its_error(study, complete, see
     assert other["se"] / 2.5 == pytest.approx(first["se"], rel=0.15)
 
 
-def test_a_scan_equals_mediate_whatever_the_jobs(study):
+@pytest.mark.parametrize("seed", range(3))
+def test_reversing_the_outcome_reverses_the_effects(seed):
+    """With few samples and every mediator shifted, a prior that favoured one sign would show."""
+    s, g, y, _ = pathway(np.random.default_rng(seed), n=60, acting=30)
+    one, other = (fb.mediate(s, g, sign * y, method="bayes") for sign in (1, -1))
+    error = np.hypot(one.diagnostics.monte_carlo_error, other.diagnostics.monte_carlo_error)
+    np.testing.assert_allclose(one.tidy()["z"], -other.tidy()["z"], atol=4 * error, rtol=0.05)
+
+
+def pathway(rng, n, acting, p=600):
+    """A simulated study in which the most shifted mediators act, and its indirect effect."""
+    gamma, s = rng.normal(0, 0.12, p), rng.normal(size=n)
+    is_acting = np.argsort(np.argsort(-np.abs(gamma))) < acting
+    alpha = is_acting * np.sign(gamma) * 0.49 / np.sqrt(acting)
+    g = correlated_mediators(n, p, rng) + np.outer(s, gamma)
+    return s, g, g @ alpha + 0.5 * s + rng.normal(size=n), gamma @ alpha
+
+
+@pytest.mark.parametrize(("acting", "prior"), [(30, "sparse"), (150, "dense")])
+def test_a_pathway_is_covered(acting, prior):
+    rng, errors = np.random.default_rng(0), []
+    for _ in range(40):
+        *data, truth = pathway(rng, 200, acting)
+        row = indirect(*data, prior=prior)
+        errors.append((row["estimate"] - truth) / row["se"])
+    assert abs(np.mean(errors)) < 0.9  # which would be a coverage of 85%
+
+
+def test_with_two_samples_for_each_mediator_it_is_least_squares(study):
+    s, g, y = study
+    ols = sm.OLS(y, np.c_[s, g.iloc[:, :30], np.ones(60)]).fit()
+    for prior in ("sparse", "dense"):
+        table = fb.mediate(s, g.iloc[:, :30], y, method="bayes", prior=prior).tidy()
+        assert table["estimate"][1] == pytest.approx(ols.params.iloc[0], abs=1e-5)
+
+
+def test_the_order_of_the_samples_in_a_large_study():
+    s, g, y, _ = pathway(rng := np.random.default_rng(0), n=720, acting=30, p=800)
+    order = rng.permutation(720)
+    one, other = indirect(s, g, y), indirect(s[order], g[order], y[order])
+    assert abs(one["estimate"] - other["estimate"]) < 0.4 * one["se"]
+
+
+@pytest.mark.parametrize("prior", ["sparse", "dense"])
+def test_a_scan_equals_mediate_whatever_the_jobs(study, prior):
     s, g, y = study
     sets = {size: list(g.columns[:size]) for size in (1, 5, 40, 90)}
-    options = {"method": "bayes", "seed": 3}
+    options = {"method": "bayes", "seed": 3, "prior": prior}
     table = fb.scan_sets(s, g, y, sets, n_jobs=1, **options)
     pd.testing.assert_frame_equal(
         table, fb.scan_sets(*study, sets, n_jobs=2, block_size=1, **options)
     )
-    alone = [indirect(s, g[genes], y, seed=3)["estimate"] for genes in sets.values()]
+    alone = [indirect(s, g[genes], y, seed=3, prior=prior)["estimate"] for genes in sets.values()]
     assert table["estimate"].tolist() == pytest.approx(alone, rel=1e-9)
-    assert indirect(s, g, y, seed=4)["estimate"] != alone[-1]
+    assert indirect(s, g, y, seed=4, prior=prior)["estimate"] != alone[-1]
 
 
 def test_another_seed_does_not_resume_old_blocks(study, tmp_path, monkeypatch):
@@ -112,6 +158,10 @@ def test_refusals(study, calls):
     s, g, y = study
     with pytest.raises(fb.InputError, match="has no tau"):
         indirect(*study, tau=0.1)
+    with pytest.raises(fb.InputError, match="prior must be one of 'sparse', 'dense'"):
+        indirect(*study, prior="flat")
+    with pytest.raises(fb.InputError, match='prior="dense" is for method="bayes"'):
+        fb.mediate(*study, prior="dense")
     with pytest.raises(fb.InputError, match="seed must be"):
         indirect(*study, seed=-1)
     with pytest.raises(fb.InputError, match="too slow for a genome"):
@@ -128,8 +178,8 @@ def test_probabilities_find_the_acting_mediators(study):
 
 
 def test_the_second_opinion_is_computed_once_and_only_when_shown(study, monkeypatch):
-    calls, fitter = [], results.estimate
-    monkeypatch.setattr(results, "estimate", lambda *args: calls.append(1) or fitter(*args))
+    calls, fitter = [], refits.estimate
+    monkeypatch.setattr(refits, "estimate", lambda *args: calls.append(1) or fitter(*args))
     fit = fb.mediate(*study, seed=5)
     fit.tidy(), fit.proportion(), fit.plot(), pickle.dumps(fit)
     assert not calls
@@ -137,7 +187,6 @@ def test_the_second_opinion_is_computed_once_and_only_when_shown(study, monkeypa
     for text in (fit.summary(), repr(fit), fit._repr_html_()):
         assert f"{row['ci_low']:#.3g} to {row['ci_high']:#.3g}" in text.split("Second opinion")[1]
     assert calls == [1]
-    assert "Second" not in fb.mediate(*study, complete=True).summary()
 
 
 def test_disagreement_gets_a_sentence(run, tmp_path):

@@ -9,6 +9,7 @@ import pytest
 from scipy import special
 
 import freebird as fb
+from freebird._estimators.families import orthonormal
 from freebird._simulation.outcomes import censored_times, diagnoses
 
 
@@ -159,18 +160,33 @@ def test_the_unit_of_time_does_not_matter(timed):
 
 @pytest.mark.parametrize("complete", [False, True])
 @pytest.mark.parametrize("family", ["binary", "survival"])
-def test_rounding_does_not_change_the_draws(family, complete):
+def test_units_and_seed_move_every_effect_only_within_the_stated_error(family, complete):
+    """A change of units changes the rounding, which can change the draws as a new seed does."""
     for seed in range(3):
         s, g, age, predictor, rng = study(seed=seed)
         g, predictor = g + age[:, None], predictor + 3 * age  # A common factor is a free direction.
         outcome, event = censored_times(predictor, "log-normal", 0.3, rng)
         if family == "binary":
             outcome, event = diagnoses(predictor, 0.4, rng), None
-        one, other = (
-            fb.mediate(s, unit * g, outcome, event=event, family=family, complete=complete).tidy()
-            for unit in (1, 3.7)
+        options = {"event": event, "family": family, "complete": complete}
+        one, *others = (
+            fb.mediate(s, unit * g, outcome, seed=chosen, **options)
+            for unit, chosen in [(1, 0), (3.7, 0), (1, 1)]
         )
-        np.testing.assert_allclose(one["z"], other["z"], atol=1e-4)
+        for other in others:
+            errors = [fit.diagnostics.monte_carlo_error for fit in (one, other)]
+            moved = (other.tidy()["estimate"] - one.tidy()["estimate"]) / one.tidy()["se"]
+            assert max(errors) <= 0.1
+            assert moved.abs().max() < 4 * np.hypot(*errors)
+
+
+def test_rounding_decides_no_sign_in_the_fixed_columns():
+    rng = np.random.default_rng(0)
+    rows = np.linalg.qr(rng.normal(size=(30, 3)))[0].T
+    rows = np.vstack([rows, rows[0] - rows[1]])  # orthogonal, of equal length, and one to spare
+    for _ in range(20):
+        basis = orthonormal(rows + 1e-15 * rng.normal(size=rows.shape))
+        np.testing.assert_allclose(basis, rows[:3], atol=1e-12)
 
 
 def test_bad_times_and_events_are_refused(timed):

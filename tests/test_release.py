@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
-from release import record
+from release import record, record_bayes
 
 import freebird as fb
 from freebird._running.checkpoints import Checkpoint
@@ -102,3 +102,28 @@ def test_stored_scans_can_be_plotted(release, read):
     assert len(fb.plot_qq(variants).get_legend().get_texts()) == 2
     highest = max(max(line.get_ydata(), default=0) for line in fb.plot_manhattan(variants).lines)
     assert highest >= variants["neg_log10_p"].max()
+
+
+OLD_BAYES = Path(__file__).parent / "release" / "8ec9a6c" / "bayes"
+
+
+@pytest.mark.parametrize("family", ["linear", "binary", "survival"])
+def test_a_fit_by_the_earlier_bayes_opens_and_says_to_fit_again(family, tmp_path):
+    old = pickle.loads((OLD_BAYES / f"{family}.pickle").read_bytes())
+    assert old.tidy()[["estimate", "se"]].to_dict("list") == recorded(OLD_BAYES, "tables")[family]
+    assert len(old.check()) == 6
+    assert len(old.mediators()) == 40
+    old.report(tmp_path / "old.html")
+    again = pickle.loads(pickle.dumps(old))
+    for text in (old.summary(), again.summary(), (tmp_path / "old.html").read_text()):
+        assert "Fit it again" in text
+    assert "nominal 95%" not in (tmp_path / "old.html").read_text()
+    assert "Fit it again" not in record_bayes.fits()[family].summary()
+
+
+def test_blocks_of_the_earlier_bayes_are_kept_and_not_mixed_with_new_ones(tmp_path, capsys):
+    parts = shutil.copytree(OLD_BAYES / "sets.csv.parts", tmp_path / "sets.csv.parts")
+    before = {path: path.read_bytes() for path in parts.glob("*/*")}
+    assert_frame_equal(record_bayes.scan(tmp_path / "sets.csv"), record_bayes.scan(None))
+    assert "has since been corrected" in capsys.readouterr().err
+    assert {path: path.read_bytes() for path in parts.glob("*/*")} == before

@@ -17,15 +17,19 @@ from typing import Any
 import pandas as pd
 
 from .. import __version__
+from .flags import with_flags
 from .mediate import DATA, mediate
 from .._io.output import claimed, decisions, write_table, write_text
 from .._io.results import as_pieces
+from .._results.check_table import check_lines
 from .._scans.digest import Tally
 from .._scans.set_opinions import opinion_lines, set_opinions
 from .._scans.sets import scan_sets
+from .._scans.variant_opinions import hit_cautions, variant_opinions
 from .._scans.variant_plan import Plan
 from .._scans.variant_stages import variant_scan
 from .._scans.variants import scan_variants
+from ..results import TO_THE_CHECKS
 
 # %% ../../nbs/api/05_commands.ipynb #68415a1e
 def how_read(arguments: dict[str, Any]) -> list[str]:
@@ -37,16 +41,19 @@ def fit_command(
     report: Path | None,
     history: dict[str, Any],
     mediators_out: Path | None,
+    check: bool,
 ) -> None:
     with claimed(arguments.pop("out")) as out, claimed(mediators_out) as mediators_path:
         fit = mediate(**arguments)
         fit = replace(fit, _call=(fit._call or {}) | history)
         print(*how_read(arguments), sep="\n", file=sys.stderr)
-        print(fit.summary())
+        print(fit.summary().removesuffix(TO_THE_CHECKS).rstrip(), flush=True)
         options = {name: value for name, value in arguments.items() if name not in DATA}
         record = {"options": options | {"method": fit.method}}
         if out:
             write_table(fit.tidy(), out, record)
+        if check:
+            print("", *map(with_flags, check_lines(fit.check())), sep="\n")
         mediators = fit.mediators() if mediators_path or report else pd.DataFrame()
         if mediators_path:
             write_table(mediators, mediators_path, record)
@@ -103,16 +110,15 @@ def variants_command(
             write_text(piece, sys.stdout, "\t", header=not tally.statuses)
         tally.add(piece)
 
-    with variant_scan(Plan.of(arguments), receive) as (plan, table):
+    with variant_scan(Plan.of(arguments), receive) as (scan, table):
         print(read := f"Read {table.notes['genotypes']}.", file=sys.stderr)
-        conclude(tally, arguments, [])
+        opinions = variant_opinions(scan, table, tally) if report else None
+        conclude(tally, arguments, [with_flags(line) for line in hit_cautions(scan.plan.options)])
         if report:
             from freebird._scans.report import variant_methods, write_scan_report
 
-            run, methods = (
-                scan_run(arguments, history, read),
-                variant_methods(plan, table.notes["n_samples"]),
-            )
+            run = scan_run(arguments, history, read)
+            methods = variant_methods(scan.plan, table.notes["n_samples"], opinions)
             write_scan_report(
-                arguments | {"report": report}, run, tally, table.as_pieces(), methods
+                arguments | {"report": report}, run, tally, table.as_pieces(), methods, opinions
             )

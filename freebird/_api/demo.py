@@ -13,13 +13,15 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from .mediate import mediate
+from .._estimators.options import Options
 from .._io.output import write_table
 from .._io.study_files import read_study
+from .._results.check_table import check_lines
 from .._results.wording import readable
 from .._scans.digest import digest
 from .._scans.plots import plot_forest, plot_manhattan, plot_qq
-from .._scans.set_opinions import opinion_lines, set_opinions
 from .._scans.sets import scan_sets
+from .._scans.variant_opinions import hit_cautions
 from .._scans.variants import scan_variants
 from freebird._simulation.cohort import (
     DRIVER,
@@ -67,18 +69,19 @@ def run_demo(folder: Path) -> Iterator[str]:
     p, n = fit.diagnostics.n_mediators, fit.diagnostics.n_samples
     heading = f"1. A simulated study of {n} samples: how does {DRIVER} act through {p} other genes?"
     heading += " (method bayes)"
-    yield f"{heading}\n\n{shown.to_string(index=False, col_space=8)}"
+    checks = fit.check()
+    values = checks.drop(columns="advice").to_string(index=False, float_format="{:.2f}".format)
+    effects = shown.to_string(index=False, col_space=8)
+    yield "\n\n".join([heading, effects, values, "\n".join(check_lines(checks))])
 
-    table = scan_sets(**study, sets=gmt, out=folder / "simulated_sets.csv")
+    table = scan_sets(**study, sets=gmt, method="bayes", out=folder / "simulated_sets.csv")
     save_plot(partial(plot_forest, table), folder / "simulated_forest.png", 6, 4)
     heading = f"2. Through which gene set? The truth is {PATHWAY}, at {TRUTH['pathway']:g}."
-    yield "\n".join(
-        [heading, digest(table, 0.95), *opinion_lines(set_opinions(table, **study, sets=gmt))]
-    )
+    yield f"{heading}\n{digest(table, 0.95)}"
 
     study = read_study(phenotypes, expression, "response")
     table = scan_variants(bed, **study, pcs=2, out=folder / "simulated_variants.parquet")
     save_plot(partial(plot_manhattan, table), folder / "simulated_manhattan.png", 7.5, 3.4)
     save_plot(partial(plot_qq, table), folder / "simulated_qq.png", 4.4, 4.2)
     heading = f"3. Which variant? The truth is {VARIANT}, at {TRUTH['variant']:g}."
-    yield f"{heading}\n{digest(table, 0.95)}"
+    yield "\n".join([heading, digest(table, 0.95), *hit_cautions(Options(complete=True))])

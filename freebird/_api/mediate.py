@@ -23,6 +23,7 @@ from .._estimators.model import Estimate, Sample
 from .._estimators.options import Options, estimate
 from .._io.limits import within_memory
 from .._io.output import decisions, files_behind
+from .._results.second_opinion import warn_of_default
 from .._solvers.kernels import LISTENER
 from .._solvers.sampler import Convergence
 from .._study.cleaning import clean
@@ -85,6 +86,7 @@ def build_fit(study: Study, sample: Sample, estimate: Estimate, options: Options
         _robust=options.se == "robust",
         _seed=options.seed,
         family=options.family,
+        prior=options.prior if options.method == "bayes" else None,
     )
 
 # %% ../../nbs/api/00_mediate.ipynb #385c7f47
@@ -158,6 +160,7 @@ def mediate(
     family: str = "linear",
     event: Any = None,
     clusters: Any = None,
+    prior: str = "sparse",
 ) -> Fit:
     """Estimate how much of an exposure's effect on an outcome passes through the mediators.
 
@@ -180,9 +183,10 @@ def mediate(
         Assume that there is no direct effect. This narrows the interval, and is wrong if there is.
     method : {"zhou", "balanced", "bayes"}
         The estimator of Zhou, Wang and Zhao (2020), or one of ours, which have not been
-        peer-reviewed. "bayes" has kept its level best in simulations. "balanced" is the fastest,
-        and has the widest intervals. The default is "zhou" for a linear outcome. The other
-        families have only "bayes".
+        peer-reviewed. We recommend "bayes", which has kept its level best in simulations.
+        "balanced" is the fastest, and has the widest intervals. The default is "zhou" for a linear
+        outcome, with a `DefaultMethodWarning` wherever that is known to fail. The other families
+        have only "bayes".
     tau : float, optional
         The tolerance of the weights. The default is ``sqrt(log(p) / n) / 3``, or 1.1 times the
         smallest feasible value if that is larger. A value given here is used as it is. For
@@ -212,6 +216,9 @@ def mediate(
     clusters : vector, optional
         Each sample's family, litter or subject. Standard errors then allow for any correlation
         within one. For the linear family only.
+    prior : {"sparse", "dense"}
+        For "bayes": whether up to a few dozen mediators are expected to act, or any number. "dense"
+        gives wider intervals. `Fit.check` says when it is needed.
 
     Returns
     -------
@@ -227,7 +234,7 @@ def mediate(
     --------
     >>> import freebird as fb
     >>> study = fb.simulation.paper_design(40).draw(300, indirect=1, direct=0.5, seed=0, noise=1)
-    >>> fit = fb.mediate(*study)
+    >>> fit = fb.mediate(*study, method="zhou")
     >>> fit.tidy()[["effect", "estimate", "se"]].round(1)
          effect  estimate   se
     0  indirect       1.4  0.3
@@ -253,4 +260,6 @@ def mediate(
         sample = study.sample(complete)
         with progress_if_long(sample, options):
             fit = build_fit(study, sample, estimate(sample, options), options)
+    if method is None and fit._is_doubtful:
+        warn_of_default()
     return replace(fit, _call=call_record(arguments, options, warned))

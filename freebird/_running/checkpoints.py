@@ -10,6 +10,7 @@ __all__ = ['fingerprints', 'fingerprint', 'Checkpoint', 'start_checkpoint', 'com
 import hashlib
 import json
 import shutil
+import sys
 import zipfile
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from contextlib import suppress
@@ -73,6 +74,17 @@ class Checkpoint:
         with atomic(manifest) as temporary:
             temporary.write_text(as_json(self.record))
 
+    def succeed(self, old: "Checkpoint") -> None:
+        """Take over from a run whose rows must not be mixed with new ones. Its blocks are kept."""
+        self.folder.mkdir()
+        with atomic(self.folder / "manifest.json") as temporary:
+            temporary.write_text(as_json(self.record))
+        print(
+            f"The blocks in {old.folder} come from an estimator that has since been corrected, so "
+            "their rows are computed again. Delete that folder when you no longer need them.",
+            file=sys.stderr,
+        )
+
     def save(self, stage: str, rows: Indices, values: Floats) -> None:
         with atomic(self.folder / f"{stage}-{rows[0]}.npz") as temporary:
             np.savez(temporary, rows=rows, values=values)
@@ -96,20 +108,28 @@ class Checkpoint:
 
 
 def start_checkpoint(
-    out: Any, options: Mapping[str, Any], data: Iterable[Any], *earlier: Mapping[str, Any]
+    out: Any,
+    options: Mapping[str, Any],
+    data: Iterable[Any],
+    *earlier: Mapping[str, Any],
+    outdated: Mapping[str, Any] | None = None,
 ) -> Checkpoint | None:
     """The checkpoint for these options.
 
     `earlier` are what the same call meant in earlier releases. A run that began so goes on so.
+    `outdated` is what it meant in a release whose results have since been corrected.
     """
     if out is None:
         return None
-    choices = options, *earlier
+    choices = [options, *earlier, *([outdated] if outdated else [])]
     candidates = [
         Checkpoint(Path(out), {"options": choice, "fingerprint": hashed})
         for choice, hashed in zip(choices, fingerprints(choices, data), strict=True)
     ]
+    old = candidates.pop() if outdated else None
     checkpoint = next((one for one in candidates if one.folder.is_dir()), candidates[0])
+    if old and old.folder.is_dir() and not checkpoint.folder.is_dir():
+        checkpoint.succeed(old)
     checkpoint.open()
     return checkpoint
 

@@ -31,18 +31,19 @@ class Tally:
 
     statuses: Counter[str] = field(default_factory=Counter)
     passed: Counter[str] = field(default_factory=Counter)  # by each column of adjusted p-values
-    best: pd.DataFrame = field(default_factory=pd.DataFrame)
+    best: pd.DataFrame = field(default_factory=pd.DataFrame)  # by their positions in the table
     attrs: dict[Hashable, Any] = field(default_factory=dict)
 
     def add(self, piece: pd.DataFrame) -> "Tally":
+        piece = piece.set_axis(pd.RangeIndex(len(piece)) + self.statuses.total())
         self.statuses.update({str(why): n for why, n in piece["status"].value_counts().items()})
         for column in ("p_bonferroni", "q_value"):
             self.passed[column] += int((piece[column] < SIGNIFICANT).sum())
         if "p_permutation" in piece:
             self.passed["p_permutation"] += int((piece["p_permutation"] <= SIGNIFICANT).sum())
-        best = leading(piece.reset_index(drop=True), KEPT)
+        best = leading(piece, KEPT)
         if len(self.best):
-            best = leading(pd.concat([self.best, best], ignore_index=True), KEPT)
+            best = leading(pd.concat([self.best, best]), KEPT)
         self.best = best
         self.attrs = self.best.attrs = piece.attrs
         return self

@@ -14,6 +14,7 @@ from typing import Any
 from .._estimators.options import Options
 from .._io.results import Pieces
 from .._results import methods_text as words
+from .._results import trust
 from .._results.figures import PAGE
 from .._results.page import Block, Run, Section, closing, figure, opening, table, write_page
 from .._results.wording import CASE_CONTROL
@@ -21,6 +22,7 @@ from .ancestry import MOST_FOR_THE_MATRIX
 from .digest import KEPT, Tally
 from .plots import plot_forest, plot_manhattan, plot_qq
 from .set_opinions import Opinions
+from .variant_opinions import hit_cautions
 from .variant_plan import Plan
 from ..errors import _count
 
@@ -37,13 +39,13 @@ def set_methods(arguments: Mapping[str, Any], opinions: Opinions | None) -> list
     ]
     if opinions:
         lines.append(
-            "Leading sets whose tolerance had to be raised were fitted again with freebird's "
+            "As a second opinion, leading sets were fitted again with freebird's "
             f"Bayesian estimator, which has not been peer-reviewed, with seed {arguments['seed']}."
         )
     return lines
 
 
-def variant_methods(plan: Plan, samples: int) -> list[str]:
+def variant_methods(plan: Plan, samples: int, opinions: Opinions | None) -> list[str]:
     lines = [
         "Effects are per copy of the effect allele, and missing calls were replaced by the "
         "variant's mean."
@@ -83,6 +85,11 @@ def variant_methods(plan: Plan, samples: int) -> list[str]:
         lines.append(
             f"Family-wise p-values came from {plan.permutations:,} permutations of the genotypes, "
             f"with seed {plan.options.seed}."
+        )
+    if opinions:
+        lines.append(
+            "As a second opinion, the leading variants were fitted again with freebird's Bayesian "
+            f"estimator, which has not been peer-reviewed, with seed {plan.options.seed}."
         )
     return lines
 
@@ -163,6 +170,7 @@ def write_scan_report(
         )
     methods += [
         words.errors_sentence(options, notes.get("n_clusters")),
+        trust.record_of(options),
         *own_methods,
         "We allowed for multiple testing by Bonferroni's method and by q-values (Benjamini and "
         "Hochberg 1995).",
@@ -183,13 +191,18 @@ def write_scan_report(
         )
     if options.complete:
         cautions.append("This assumes that there is no direct effect.")
+    if tested and "exposure" not in arguments:
+        cautions += hit_cautions(options)
     sections = [opening(run, [first, *compared], cautions), *findings(tally, pieces, options.level)]
     if opinions:
         reason = (
-            "These leading sets needed a raised tolerance, which can make an interval too "
-            "narrow. The Bayesian estimator gives:"
+            "The scan's estimator can give intervals that are too narrow. For the leading rows, "
+            "the Bayesian estimator gives:"
         )
-        sections.append(Section("Second opinion", [Block("text", reason), table(opinions.table)]))
+        blocks = [Block("text", reason), table(opinions.table)]
+        sections.append(
+            Section("Second opinion", blocks + [Block("text", one) for one in opinions.notes])
+        )
     data = [f"Used {_count(notes['n_samples'], 'sample')}.", *others]
     assumed = words.assumptions(options, notes.get("n_clusters"))
     sections += closing(run, data, assumed, methods, options.seed)

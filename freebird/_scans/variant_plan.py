@@ -85,7 +85,7 @@ class Plan:
         if self.options.method == "bayes":
             raise InputError(
                 'method="bayes" is too slow for a genome. Scan with the default, and then fit the '
-                "leading variants one by one."
+                "leading variants one by one. The command's report does that."
             )
         if self.permutations and not self.options.complete:
             raise InputError(

@@ -110,7 +110,9 @@ def computed(scan: Setup, scratch: Path) -> VariantTable:
     if plan.permutations:
         maxima = shuffled_maxima(job, scan, store.multiplicity.tests)
         notes = notes | {"permutation_threshold": adjusted(np.empty(0), maxima)[1]}
-    return VariantTable(scan.source.variants, scan.index, store, plan.options.level, maxima, notes)
+    return VariantTable(
+        scan.source.variants, scan.index, store, plan.options.level, maxima, notes, job.scan
+    )
 
 
 def hand_over(table: VariantTable, scan: Setup, receive: Callable[[pd.DataFrame], object]) -> None:
@@ -133,10 +135,10 @@ def hand_over(table: VariantTable, scan: Setup, receive: Callable[[pd.DataFrame]
 @contextmanager
 def variant_scan(
     plan: Plan, receive: Callable[[pd.DataFrame], object]
-) -> Iterator[tuple[Plan, VariantTable]]:
+) -> Iterator[tuple[Setup, VariantTable]]:
     """Run a scan, and give each piece of its table to `receive`.
 
-    The `with` block gets the plan as it was carried out, and the table to go through again.
+    The `with` block gets the scan as it was carried out, and the table to go through again.
     """
     genotypes = genotype_paths(plan.genotypes) or plan.genotypes
     inputs = [genotypes, plan.variants, plan.mediators, plan.outcome, plan.covariates]
@@ -144,4 +146,4 @@ def variant_scan(
         scan = set_up(plan, out, spool)
         table = computed(scan, spool.parent)
         hand_over(table, scan, receive)
-        yield scan.plan, table
+        yield scan, table

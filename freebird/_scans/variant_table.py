@@ -23,7 +23,7 @@ from .._io.results import Pieces
 from .._results.inference import Multiplicity
 from .permutations import adjusted
 from .rows import result_table
-from .variant_job import Rows, strength_of
+from .variant_job import Rows, VariantJob, strength_of
 from ..errors import _count, _listing, _warn
 
 # %% ../../nbs/scans/12_variant_table.ipynb #65727e64
@@ -66,6 +66,7 @@ class VariantTable:
     level: float
     maxima: Floats | None  # the strongest variant of each shuffle
     notes: dict[Hashable, Any]
+    job: VariantJob  # that made it
 
     def __iter__(self) -> Iterator[pd.DataFrame]:
         start, stages = 0, pd.Index(["screen", "exact"])

@@ -53,6 +53,11 @@ def scan_variants(
 
     Missing calls are filled with the variant's mean.
 
+    By default it assumes complete mediation, and uses "zhou". A hit then shows that the variant is
+    associated with the outcome, and not that the mediators carry that association: a direct effect
+    counts too. Its interval can also be too narrow. So fit each hit again with `mediate` and
+    ``method="bayes"``, which allows for a direct effect. The command's report does that.
+
     Parameters
     ----------
     genotypes : path, list of paths, or table

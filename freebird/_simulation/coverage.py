@@ -69,7 +69,7 @@ STUDIES = {
         ("zhou_hard", "zhou", OTHERS, 30),
         ("balanced", "balanced", list(PAPER), 1000),
         ("balanced_hard", "balanced", OTHERS, 400),
-        ("bayes", "bayes", EVERY, 400),
+        ("bayes", "bayes", EVERY, 300),
         ("guo", "guo", EVERY, 100),
         ("oracle", "oracle", EVERY, 100),
     ],
@@ -78,7 +78,7 @@ STUDIES = {
         ("zhou_hard", "zhou", OTHERS, 100),
         ("balanced", "balanced", list(PAPER), 1000),
         ("balanced_hard", "balanced", OTHERS, 100),
-        ("bayes", "bayes", EVERY, 400),
+        ("bayes", "bayes", EVERY, 200),
         ("least_squares", "least squares", EVERY, 400),
     ],
 }

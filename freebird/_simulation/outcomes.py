@@ -45,7 +45,14 @@ def censored_times(
     return np.exp(np.minimum(log_time, log_end)), 1.0 * (log_time <= log_end)
 
 # %% ../../nbs/simulation/15_simulated_outcomes.ipynb #ecd2ee9a
-DESIGNS = ["few, strong", "programme, strong", "programme, weak", "all, strong", "all, null"]
+DESIGNS = [
+    "few, strong",
+    "programme, strong",
+    "programme, weak",
+    "all, strong",
+    "all, null",
+    "30 acting",
+]
 CONDITIONS: dict[str, list[dict[str, Any]]] = {
     "binary": [{"cases": 0.5}, {"cases": 0.3}, {"cases": 0.15}],
     "survival": [
@@ -56,7 +63,7 @@ CONDITIONS: dict[str, list[dict[str, Any]]] = {
         {"shape": "Weibull", "censored": 0.3},
     ],
 }
-DIRECT, REPLICATES = 0.5, 300
+DIRECT, REPLICATES = 0.5, 200
 
 
 def outcome_cells(family: str) -> list[dict[str, Any]]:
@@ -99,7 +106,7 @@ def outcome_replicate(
 def outcome_runs(family: str) -> pd.DataFrame:
     """The stored runs of this family and of its shortcut, which sees the first studies only."""
     tables = []
-    for method, replicates in [(family, REPLICATES), ("shortcut", REPLICATES // 3)]:
+    for method, replicates in [(family, REPLICATES), ("shortcut", REPLICATES // 2)]:
         runs = stored(
             f"{family}_{'bayes' if method == family else method}",
             outcome_replicate,

@@ -36,7 +36,7 @@ def compared(
     answers: dict[str, dict[str, float]] = {}
     results = {}
     if "zhou" in methods:
-        fit = mediate(*data, complete=complete)
+        fit = mediate(*data, complete=complete, method="zhou")
         answers |= {"zhou": reported(fit), "least squares": reported(fit, "total")}
     if "naive" in methods:
         answers["naive"] = rivals.naive(*data, complete=complete, seed=rng)

@@ -43,6 +43,7 @@ STYLES = {
     "zhou": (BLUE, "o"),
     "balanced": (GREEN, "s"),
     "bayes": (VERMILION, "P"),
+    "dense": (PURPLE, "X"),
     "least squares": (ORANGE, "^"),
     "naive": (GREY, "v"),
     "zhang": ("black", "x"),

@@ -74,7 +74,9 @@ def weight_error(rng: np.random.Generator, n: int, p: int, complete: bool) -> di
 def estimate_error(rng: np.random.Generator, n: int, p: int, complete: bool) -> dict[str, float]:
     model = Textbook(p, complete)
     estimate, se = (
-        mediate(*model.draw(n, rng), complete=complete).tidy()[["estimate", "se"]].iloc[0]
+        mediate(*model.draw(n, rng), complete=complete, method="zhou")
+        .tidy()[["estimate", "se"]]
+        .iloc[0]
     )
     error = estimate - INDIRECT
     return {"by the theorem": error / np.sqrt(model.variance / n), "as reported": error / se}

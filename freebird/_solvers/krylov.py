@@ -20,15 +20,16 @@ CONVERGED = 1e-7
 
 
 def leading_eigenvectors(
-    product: Callable[[int, Floats], Floats], size: int, count: int
+    product: Callable[[int, Floats], Floats], size: int, count: int, most: int = MOST_PRODUCTS
 ) -> tuple[Floats, Floats]:
     """The largest eigenvalues, rising, and their vectors as columns.
 
     ``product(k, rows)`` multiplies the rows by the positive semi-definite matrix, for the kth time.
+    It is called `most` times at most.
     """
     block: Floats = np.random.default_rng(0).normal(size=(count + SPARE_VECTORS, size))
     basis, images = np.empty((0, size)), np.empty((0, size))
-    for number in range(max(1, min(MOST_PRODUCTS, size // len(block)))):
+    for number in range(max(1, min(most, size // len(block)))):
         for _ in range(2):  # The second round removes what rounding left.
             block = np.linalg.qr((block - block @ basis.T @ basis).T)[0].T
         basis, block = np.vstack([basis, block]), product(number, block)

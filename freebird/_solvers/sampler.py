@@ -25,10 +25,8 @@ PRIOR_SQUARED_RESIDUAL = 0.1
 
 
 class Prior(NamedTuple):
-    means: Floats  # of each component; the first is the spike
-    variances: Floats
-    pseudo_counts: Floats  # a row for each group, and a column for each component
-    group: Indices  # of each column
+    variances: Floats  # of each component; the first is the spike
+    pseudo_counts: Floats
 
 
 class Regression(NamedTuple):
@@ -63,10 +61,9 @@ LARGEST_EXPONENT = 600.0  # A little more would overflow.
 
 
 @kernel
-def slab_exponent(pull: float, information: float, mean: float, variance: float) -> float:
+def slab_exponent(pull: float, information: float, variance: float) -> float:
     """What the formula above takes the exponential of."""
-    gain = variance * pull * pull + mean * (2 * pull - mean * information)
-    return gain / (2 + 2 * information * variance)
+    return variance * pull * pull / (2 + 2 * information * variance)
 
 # %% ../../nbs/solvers/10_sampler.ipynb #84cebceb
 @kernel
@@ -79,13 +76,13 @@ def update_coefficients(
     rng: np.random.Generator,
     weights: Floats | None,
 ) -> None:
-    """One sweep. `ratios` holds each group's chances of the components, over that of the spike.
+    """One sweep. `ratios` holds the components' chances, over that of the spike.
 
     If the samples have `weights`, the state's residual is multiplied by them.
     """
-    columns, squares, means, variances = data.columns, data.squares, prior.means, prior.variances
-    coef, component, residual, group = state.coef, state.component, state.residual, prior.group
-    precision, odds = 1 / state.variance[0], np.zeros(len(means))
+    columns, squares, variances = data.columns, data.squares, prior.variances
+    coef, component, residual = state.coef, state.component, state.residual
+    precision, odds = 1 / state.variance[0], np.zeros(len(variances))
     for j in range(len(coef)):
         rate, was_zero = visit_rate[j], component[j] == 0
         if was_zero and rng.random() >= rate:
@@ -99,11 +96,11 @@ def update_coefficients(
 
         excess, total = 0.0, 0.0
         for k in range(1, len(odds)):
-            odds[k] = slab_exponent(pull, information, means[k], variances[k])
+            odds[k] = slab_exponent(pull, information, variances[k])
             excess = max(excess, odds[k] - LARGEST_EXPONENT)
         for k in range(1, len(odds)):
             odds[k] = np.exp(odds[k] - excess) / np.sqrt(1 + information * variances[k])
-            odds[k] *= ratios[group[j], k]
+            odds[k] *= ratios[k]
             total += odds[k]
 
         slab, value, uniform = 0, 0.0, rng.random()
@@ -113,8 +110,7 @@ def update_coefficients(
                 left -= odds[slab]
                 slab += 1
             variance = 1 / (information + 1 / variances[slab])
-            mean = variance * (pull + means[slab] / variances[slab])
-            value = mean + np.sqrt(variance) * rng.standard_normal()
+            value = variance * pull + np.sqrt(variance) * rng.standard_normal()
         change = value - coef[j]
         coef[j], component[j] = value, slab
         if change != 0.0:
@@ -124,14 +120,13 @@ def update_coefficients(
 # %% ../../nbs/solvers/10_sampler.ipynb #df581cd7
 @kernel
 def draw_ratios(prior: Prior, component: Indices, rng: np.random.Generator) -> Floats:
-    """For each group, the components' chances over that of the spike."""
-    ratios, groups = prior.pseudo_counts.copy(), prior.group
+    """The components' chances over that of the spike."""
+    ratios = prior.pseudo_counts.copy()
     for j in range(len(component)):
-        ratios[groups[j], component[j]] += 1
-    for group in range(len(ratios)):
-        spike = rng.standard_gamma(ratios[group, 0])
-        for k in range(1, ratios.shape[1]):
-            ratios[group, k] = rng.standard_gamma(ratios[group, k]) / spike
+        ratios[component[j]] += 1
+    spike = rng.standard_gamma(ratios[0])
+    for k in range(1, len(ratios)):
+        ratios[k] = rng.standard_gamma(ratios[k]) / spike
     return ratios
 
 
@@ -139,15 +134,14 @@ def draw_ratios(prior: Prior, component: Indices, rng: np.random.Generator) -> F
 def tally(coef: Floats, contrasts: Floats, totals: Totals, sums: Floats) -> None:
     """Add this draw to `totals`, and put its contrasts in `sums`."""
     included, values, squared = totals
+    sums[: len(contrasts)] = 0.0
     for j in range(len(coef)):
-        included[j] += coef[j] != 0.0
-        values[j] += coef[j]
-        squared[j] += coef[j] * coef[j]
-    for k in range(len(contrasts)):
-        total = 0.0
-        for j in range(len(coef)):
-            total += contrasts[k, j] * coef[j]
-        sums[k] = total
+        if coef[j] != 0.0:
+            included[j] += 1
+            values[j] += coef[j]
+            squared[j] += coef[j] * coef[j]
+            for k in range(len(contrasts)):
+                sums[k] += contrasts[k, j] * coef[j]
 
 
 @kernel
