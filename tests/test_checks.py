@@ -97,7 +97,27 @@ def test_a_hidden_batch_until_it_is_a_covariate(family):
     batch = 0.6 * s + rng.normal(size=300)
     study = s, g + np.outer(batch, rng.normal(0, 0.6, 400)), predictor + batch, rng, family
     assert not row(fitted(*study), "hidden factors")["ok"]
-    assert row(fitted(*study, covariates=batch), "hidden factors")["ok"]
+    for adjust in ("project", "stack"):
+        assert row(fitted(*study, covariates=batch, adjust=adjust), "hidden factors")["ok"]
+
+
+def test_what_clusters_share_by_chance_is_no_hidden_factor():
+    codes, passed = np.arange(300) // 10, 0
+    for rng in map(np.random.default_rng, range(20)):
+        s, factor = rng.normal(size=(2, 30))[:, codes]
+        g = rng.normal(size=(300, 40)) + np.outer(factor, rng.normal(size=40))
+        passed += row(fitted(s, g, factor, rng, clusters=codes), "hidden factors")["ok"]
+    assert passed >= 16  # Without the clusters about half would pass.
+
+
+def test_small_clean_studies_mostly_pass():
+    passed = [fitted(*simulated(20, 4, seed)).check()["ok"].all() for seed in range(30)]
+    assert sum(passed) >= 20
+
+
+def test_mediators_that_are_a_yes_or_a_no_are_not_skewed():
+    s, g, predictor, rng = simulated(300, 20)
+    assert row(fitted(s, 1.0 * (g > 0.2), predictor, rng), "skewed mediators")["ok"]
 
 
 @pytest.mark.parametrize("kind", ["intensities", "zeros", "dominated"])
@@ -105,8 +125,8 @@ def test_skewed_mediators_also_after_covariates(kind):
     s, g, predictor, rng = simulated(150, 100)
     raw = {
         "intensities": np.exp(g),
-        "zeros": 1.0 * (g > 0.2),
-        "dominated": g * np.where(np.arange(150) < 2, 30, 1)[:, None],
+        "zeros": (g > 0.1) * (3 + g),
+        "dominated": g + np.r_[15, -15, np.zeros(148)][:, None],
     }[kind]
     fit = fitted(s, raw, predictor, rng, covariates=rng.normal(size=(150, 2)))
     assert not row(fit, "skewed mediators")["ok"]

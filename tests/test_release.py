@@ -111,7 +111,7 @@ OLD_BAYES = Path(__file__).parent / "release" / "8ec9a6c" / "bayes"
 def test_a_fit_by_the_earlier_bayes_opens_and_says_to_fit_again(family, tmp_path):
     old = pickle.loads((OLD_BAYES / f"{family}.pickle").read_bytes())
     assert old.tidy()[["estimate", "se"]].to_dict("list") == recorded(OLD_BAYES, "tables")[family]
-    assert len(old.check()) == 6
+    assert "Fit it again" in old.check()["advice"][0]
     assert len(old.mediators()) == 40
     old.report(tmp_path / "old.html")
     again = pickle.loads(pickle.dumps(old))

@@ -8,6 +8,8 @@ import pandas as pd
 import pytest
 
 import freebird as fb
+from freebird._estimators.options import Options
+from freebird._scans.set_opinions import compared
 
 
 def default_warnings(call):
@@ -104,3 +106,11 @@ def test_the_report_of_a_variant_scan_refits_its_hits(run, files, study, calls, 
             row = fb.mediate(variant, *study[1:], method="bayes", complete=complete).tidy().iloc[0]
             shown = cells.split('">')[1 if complete else -1].split("<")[0].split()[0]
             assert np.isclose(float(shown), row["estimate"], atol=0.4 * row["se"])
+
+
+def test_a_refit_that_fails_is_no_disagreement():
+    rows = pd.DataFrame({"set": ["a", "b"], "estimate": [1.0, 1.0], "se": [0.1, 0.1]})
+    refits = np.array([[np.nan, np.nan], [1.0, 0.2]])
+    found = compared(rows, ["set"], refits, ["a", "b"], 2, Options())
+    assert found.verdict == ["There is no second opinion on a."]
+    assert "nan" not in found.table.to_string()

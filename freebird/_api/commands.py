@@ -52,11 +52,11 @@ def fit_command(
         record = {"options": options | {"method": fit.method}}
         if out:
             write_table(fit.tidy(), out, record)
-        if check:
-            print("", *map(with_flags, check_lines(fit.check())), sep="\n")
         mediators = fit.mediators() if mediators_path or report else pd.DataFrame()
         if mediators_path:
             write_table(mediators, mediators_path, record)
+    if check:
+        print("", *map(with_flags, check_lines(fit.check())), sep="\n")
     if report:
         from freebird._results.fit_report import write_fit_report
 

@@ -25,6 +25,7 @@ from .figures import paths
 from .page import Block, Run, Section, closing, figure, opening, table, write_page
 from freebird._results.wording import (
     CASE_CONTROL,
+    OUTDATED,
     RATIOS,
     p_text,
     readable,
@@ -32,7 +33,7 @@ from freebird._results.wording import (
     with_interval,
 )
 from ..errors import _count
-from ..results import OUTDATED, Fit
+from ..results import Fit
 
 # %% ../../nbs/results/17_fit_report.ipynb #2a3d33a3
 MOST_SHOWN = 6  # exposures that get a sentence and a figure each; the tables have them all
@@ -114,7 +115,7 @@ def checks(fit: Fit) -> Section:
         {
             "check": rows["check"],
             "value": rows["value"].map("{:.2f}".format).replace("nan", "none"),
-            "limit": [f"{check.threshold:.2f}" for check in CHECKS],
+            "limit": rows["threshold"].map("{:.2f}".format).replace("inf", "allowed for"),
             "ok": rows["ok"].map({True: "yes", False: "NO"}),
         }
     )

@@ -64,7 +64,7 @@ def variant_opinions(scan: Setup, table: VariantTable, tally: Tally) -> Opinions
         refits = units[:, None] * bayes_rows(study, variants, replace(options, complete=False))
         columns = wald_columns(refits[:, 0], refits[:, 1], options.level)
         found.table["with a direct effect allowed"] = [
-            with_interval(dict(zip(columns, row, strict=True)))
+            "" if np.isnan(row[0]) else with_interval(dict(zip(columns, row, strict=True)))
             for row in zip(*columns.values(), strict=True)
         ]
         notes.append("Only the last column is evidence that the mediators carry an effect.")
