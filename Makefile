@@ -65,9 +65,11 @@ outputs: export
 	OMP_NUM_THREADS=1 $(BIN)/nbdev-test $(OFFLINE) --save
 	$(BIN)/nbdev-clean
 
-# Compute the stored simulation results that are absent.
+# Compute the stored simulation results that are absent, and last the account of them all.
 results: $(ENV)
-	FREEBIRD_REPRODUCE=1 $(BIN)/nbdev-test $(OFFLINE) --n-workers 0 --cell-timeout 0
+	FREEBIRD_REPRODUCE=1 $(BIN)/nbdev-test $(OFFLINE) --n-workers 0 --cell-timeout 0 \
+		--skip-file-re '_account'
+	FREEBIRD_REPRODUCE=1 $(BIN)/nbdev-test nbs/validation/*_account.ipynb --n-workers 0
 
 # Compute them all again. The stamp lets an interrupted run keep what it has finished.
 reproduce: $(ENV)

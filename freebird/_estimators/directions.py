@@ -137,6 +137,8 @@ def free_directions(
         rows.extend(adjusted_shifts(slopes * rest.factor, axes) * rest.factor)
     if sample.complete:
         rows.extend([*slopes, *gram.covariance(slopes @ gram.columns)])
+    elif sample.response is not None:
+        rows.extend(slopes)
     count = min(MOST_BALANCED, gram.n // SAMPLES_PER_BALANCED)
     chosen, others = largest(np.abs(shifts).max(axis=0), count), np.array(rows)
     return np.vstack([others, balancing_directions(sample, chosen, others)])
