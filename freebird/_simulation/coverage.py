@@ -78,7 +78,7 @@ STUDIES = {
         ("zhou_hard", "zhou", OTHERS, 100),
         ("balanced", "balanced", list(PAPER), 1000),
         ("balanced_hard", "balanced", OTHERS, 100),
-        ("bayes", "bayes", EVERY, 150),
+        ("bayes", "bayes", EVERY, 400),
         ("least_squares", "least squares", EVERY, 400),
     ],
 }
