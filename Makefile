@@ -103,6 +103,8 @@ $(ENV): requirements.txt settings.ini | $(UV)
 	$(UV) venv --quiet --allow-existing --python .tools/bin/python .venv
 	$(UV) pip sync --quiet --compile-bytecode --python $(BIN)/python requirements.txt
 	$(UV) pip install --quiet --no-deps --python $(BIN)/python --editable .
+	# The evidence's notebooks import tools/harness.
+	echo "$(CURDIR)/tools" > "$$($(BIN)/python -c 'import site; print(*site.getsitepackages()[:1])')/harness.pth"
 	touch $@
 
 $(OLD): tests/requirements-pandas2.txt | $(ENV)

@@ -12,21 +12,21 @@ __all__ = ['mediate', 'Fit', 'JointTest', 'Diagnostics', 'Sensitivity', 'scan_se
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
+from ._model.versions import __version__ as __version__
+
 if _TYPE_CHECKING:
     from freebird._api.mediate import mediate
     from freebird._diagnostics import Diagnostics
-    from freebird._io.gene_sets import read_probe_map
-    from freebird._io.readers import read_phenotypes, read_table
-    from freebird._io.results import read_results
+    from freebird._io.stored_results import read_results
+    from freebird._io.tables.gene_sets import read_probe_map
+    from freebird._io.tables.readers import read_phenotypes, read_table
     from freebird._results.sensitivity import Sensitivity
-    from freebird._scans.plots import plot_forest, plot_manhattan, plot_qq
+    from freebird._scans.scan_plots import plot_forest, plot_manhattan, plot_qq
     from freebird._scans.sets import scan_sets
     from freebird._scans.variants import scan_variants
     from freebird.compat import hilma, ptehd
     from freebird.errors import DefaultMethodWarning, FreebirdWarning, InputError
     from freebird.results import Fit, JointTest
-
-__version__ = "0.1.0"
 
 _all_ = [
     "mediate",
@@ -59,13 +59,13 @@ _HOMES = {
     "Sensitivity": "_results.sensitivity",
     "scan_sets": "_scans.sets",
     "scan_variants": "_scans.variants",
-    "plot_manhattan": "_scans.plots",
-    "plot_qq": "_scans.plots",
-    "plot_forest": "_scans.plots",
-    "read_table": "_io.readers",
-    "read_phenotypes": "_io.readers",
-    "read_results": "_io.results",
-    "read_probe_map": "_io.gene_sets",
+    "plot_manhattan": "_scans.scan_plots",
+    "plot_qq": "_scans.scan_plots",
+    "plot_forest": "_scans.scan_plots",
+    "read_table": "_io.tables.readers",
+    "read_phenotypes": "_io.tables.readers",
+    "read_results": "_io.stored_results",
+    "read_probe_map": "_io.tables.gene_sets",
     "hilma": "compat",
     "ptehd": "compat",
     "InputError": "errors",

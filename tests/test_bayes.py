@@ -213,7 +213,7 @@ def test_a_long_fit_shows_progress(study, monkeypatch, capsys):
 
 def test_a_fit_from_a_later_format_is_refused(study, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(results, "FORMAT_VERSION", 99)
+        patch.setattr(results, "FIT_FORMAT_VERSION", 99)
         saved = pickle.dumps(fb.mediate(*study))
     with pytest.raises(fb.InputError, match="newer freebird"):
         pickle.loads(saved)

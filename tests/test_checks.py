@@ -9,7 +9,7 @@ import pytest
 
 import freebird as fb
 from freebird._results import refits
-from freebird._simulation.outcomes import censored_times, diagnoses
+from harness.simulated_outcomes import censored_times, diagnoses
 
 NAMES = [
     "many mediators",

@@ -9,8 +9,8 @@ import pytest
 from scipy import special
 
 import freebird as fb
-from freebird._estimators.families import orthonormal
-from freebird._simulation.outcomes import censored_times, diagnoses
+from freebird._estimators.latent_outcomes import orthonormal
+from harness.simulated_outcomes import censored_times, diagnoses
 
 
 def study(n=150, p=20, seed=0, effect=0.8):

@@ -8,7 +8,7 @@ import statsmodels.api as sm
 from test_families import study
 
 import freebird as fb
-from freebird._simulation.outcomes import censored_times, diagnoses
+from harness.simulated_outcomes import censored_times, diagnoses
 
 
 def classical_effects(s, g, age, coefficients):

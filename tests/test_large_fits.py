@@ -6,7 +6,7 @@ from pandas.testing import assert_frame_equal
 from scipy.optimize import linprog
 
 import freebird as fb
-from freebird._estimators import tall
+from freebird._fitting import tall
 from freebird._solvers import constrained_l1 as solver
 from freebird._solvers.feasibility import smallest_tau
 from freebird._solvers.gram import Gram

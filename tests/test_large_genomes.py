@@ -11,7 +11,8 @@ from scipy.linalg import subspace_angles
 from scipy.stats import false_discovery_control
 
 import freebird as fb
-from freebird._io import catalogue, genotypes, plink, results
+from freebird._io import stored_results as results
+from freebird._io.genotypes import catalogue, genotypes, plink
 from freebird._running.executors import Workers
 from freebird._scans import ancestry, variant_table
 from freebird._scans.calls import Filter

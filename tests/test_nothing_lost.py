@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import freebird as fb
-from freebird._io import limits
+from freebird._io import memory as limits
 
 PROGRAM = [sys.executable, "-c", "from freebird.cli import main; main()"]
 

@@ -9,7 +9,7 @@ import pytest
 from matplotlib.text import Text
 
 import freebird as fb
-from freebird._results.annotations import Label, name_points
+from freebird._drawing.annotations import Label, name_points
 from freebird._results.inference import wald_columns
 
 LENGTHS = [248, 242, 198, 190, 182, 171, 159, 145, 138, 134, 135, 133, 114, 107, 102, 90, 83, 80]

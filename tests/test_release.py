@@ -33,10 +33,11 @@ def recorded(release, name):
     return json.loads((release / f"{name}.json").read_text())
 
 
-def as_released(name):
+def as_released(release, name):
     """A run from scratch, with the screen that was the release's default."""
+    screen = 0.01 if release.name == "40acaa9" else "auto"
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(fb, "scan_variants", partial(fb.scan_variants, screen=0.01), raising=False)
+        patch.setattr(fb, "scan_variants", partial(fb.scan_variants, screen=screen), raising=False)
         return record.runs(lambda _: None)[name]()
 
 
@@ -71,13 +72,14 @@ def test_a_pickled_fit(release, tmp_path):
     assert list(old.diagnostics) == list(new.diagnostics)
     assert len(old.plot().get_yticks()) == 9
     old.report(tmp_path / "old.html")
-    assert "saved without its call" in (tmp_path / "old.html").read_text()
+    has_no_call = "saved without its call" in (tmp_path / "old.html").read_text()
+    assert has_no_call == (release.name == "40acaa9")
 
 
 @pytest.mark.parametrize("name", ["sets", "variants", "study"])
 def test_checkpoints_resume(release, name, tmp_path, monkeypatch):
     shutil.copytree(release / "checkpoints", tmp_path / "old")
-    expected, stages = as_released(name), set()
+    expected, stages = as_released(release, name), set()
     monkeypatch.setattr(Checkpoint, "save", lambda self, stage, *_: stages.add(stage))
     found = record.runs(lambda name: tmp_path / "old" / f"{name}.csv")[name]()
     assert_frame_equal(found, expected, rtol=1e-6)
@@ -88,8 +90,9 @@ def test_checkpoints_resume(release, name, tmp_path, monkeypatch):
 @pytest.mark.parametrize("name", ["sets", "variants", "study"])
 def test_results_keep_their_columns_and_values(release, name):
     old = pd.read_parquet(release / "results" / f"{name}.parquet")
-    kept = [column for column in old if name != "variants" or column not in CORRECTED]
-    table = as_released(name)
+    corrected = CORRECTED if (release.name, name) == ("40acaa9", "variants") else []
+    kept = [column for column in old if column not in corrected]
+    table = as_released(release, name)
     assert list(table)[: old.shape[1]] == list(old)
     assert_frame_equal(table[kept], old[kept], rtol=1e-6, check_dtype=False)
 
@@ -104,6 +107,7 @@ def test_stored_scans_can_be_plotted(release, read):
     assert highest >= variants["neg_log10_p"].max()
 
 
+PATHS = ["mediator", "exposure_path", "exposure_path_se"]
 OLD_BAYES = Path(__file__).parent / "release" / "8ec9a6c" / "bayes"
 
 
@@ -112,7 +116,8 @@ def test_a_fit_by_the_earlier_bayes_opens_and_says_to_fit_again(family, tmp_path
     old = pickle.loads((OLD_BAYES / f"{family}.pickle").read_bytes())
     assert old.tidy()[["estimate", "se"]].to_dict("list") == recorded(OLD_BAYES, "tables")[family]
     assert "Fit it again" in old.check()["advice"][0]
-    assert len(old.mediators()) == 40
+    assert_frame_equal(old.mediators()[PATHS], record_bayes.fits()[family].mediators()[PATHS])
+    assert type(old._study.response) is type(record_bayes.fits()[family]._study.response)
     old.report(tmp_path / "old.html")
     again = pickle.loads(pickle.dumps(old))
     for text in (old.summary(), again.summary(), (tmp_path / "old.html").read_text()):

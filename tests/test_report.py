@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import freebird as fb
-from freebird._results.references import REFERENCES
+from freebird._report.references import REFERENCES
 
 HOSTILE = '<img src=x onerror="document.title=1">$\\x{{7*7}}</style>基因\x01'
 SEEN = """() => ({

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import freebird as fb
-from freebird._estimators.options import Options
+from freebird._model.options import Options
 from freebird._scans.set_opinions import compared
 
 
@@ -111,6 +111,6 @@ def test_the_report_of_a_variant_scan_refits_its_hits(run, files, study, calls, 
 def test_a_refit_that_fails_is_no_disagreement():
     rows = pd.DataFrame({"set": ["a", "b"], "estimate": [1.0, 1.0], "se": [0.1, 0.1]})
     refits = np.array([[np.nan, np.nan], [1.0, 0.2]])
-    found = compared(rows, ["set"], refits, ["a", "b"], 2, Options())
+    found = compared(rows, ["set"], refits, ["a", "b"], 2, Options(method="zhou"))
     assert found.verdict == ["There is no second opinion on a."]
     assert "nan" not in found.table.to_string()

@@ -77,7 +77,7 @@ def test_the_sidebar_the_cells_and_the_reference(site, page):
     links = page.locator("nav[aria-label=Chapters] a:visible").all_inner_texts()
     assert links == ["Guide", "The method", "Evidence", "Reference", "Internals"]
 
-    page.goto(next(site.glob("method/*_estimator.html")).as_uri())
+    page.goto(next(site.glob("method/paper/*_estimator.html")).as_uri())
     assert "def debias" in "".join(page.locator(".tag_exported").all_inner_texts())
     assert "def plain_estimator" not in "".join(page.locator(".tag_exported").all_inner_texts())
     assert "import cvxpy" in page.text_content("article")

@@ -12,10 +12,10 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import freebird as fb
-from freebird._io import limits
-from freebird._io.catalogue import Catalogue
-from freebird._io.gene_sets import as_probe_map, as_sets
-from freebird._io.genotypes import open_genotypes
+from freebird._io import memory as limits
+from freebird._io.genotypes.catalogue import Catalogue
+from freebird._io.genotypes.genotypes import open_genotypes
+from freebird._io.tables.gene_sets import as_probe_map, as_sets
 
 CLEAN = pd.DataFrame(
     {"TP53": [1.5, -2.25, 3], "größe 2": [4, np.nan, 1e-7]},

@@ -6,7 +6,7 @@ import nbformat
 import pytest
 
 import freebird as fb
-from freebird._results import trust
+from freebird._report import trust
 
 ROOT = Path(__file__).parent.parent
 EVERYTHING = trust.recommendation, trust.table, trust.boundary, trust.on_the_paper

@@ -14,7 +14,7 @@ from timing import ONE_THREAD, RESULTS, Report, seconds
 
 import freebird as fb
 from freebird._simulation.cohort import correlated_mediators
-from freebird._simulation.outcomes import censored_times, diagnoses
+from harness.simulated_outcomes import censored_times, diagnoses
 
 RELEASE = "8ec9a6c"
 # The samples, the mediators, and how many studies of each family are timed.

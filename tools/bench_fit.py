@@ -27,7 +27,7 @@ import freebird as fb
 from freebird._api.demo import write_study
 from freebird._arrays import Floats
 from freebird._simulation.designs import paper_design
-from freebird._simulation.outcomes import censored_times, diagnoses
+from harness.simulated_outcomes import censored_times, diagnoses
 
 N, SEEDS = 300, range(3)
 FITS: dict[str, dict[str, Any]] = {

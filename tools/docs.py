@@ -35,7 +35,7 @@ def readable(path: Path) -> Any:
                 continue
             if "echo" in directives:  # `#| echo: false` shows only the output.
                 cell.metadata["tags"] = ["remove-input"]
-            elif {"export", "exporti"} & set(directives):
+            elif {"export", "exporti", "harness"} & set(directives):
                 cell.metadata["tags"] = ["exported"]
         cells.append(cell)
     notebook.cells = cells
@@ -81,7 +81,7 @@ def write_sources(source: Path) -> None:
         ]
         pages[f"{name}.ipynb"] = nbformat.writes(notebook)
     for name, text in pages.items():
-        (source / name).parent.mkdir(exist_ok=True)
+        (source / name).parent.mkdir(parents=True, exist_ok=True)
         (source / name).write_text(text, encoding="utf-8")
 
 

@@ -1,9 +1,13 @@
-"""Export the notebooks to `freebird/`, or with --check, fail if that would change anything.
+"""Export the notebooks, or with --check, fail if that would change anything.
+
+The library goes to `freebird/`. The cells marked `#| harness`, which only the evidence needs, go to
+`tools/harness/`, and so stay out of the wheel.
 
 nbdev leaves the modules of deleted notebooks behind, so the export runs in an empty copy of the
 project. Files that did not change are not touched, which keeps numba's cache of them valid.
 """
 
+import json
 import shutil
 import subprocess
 import sys
@@ -14,8 +18,18 @@ ROOT = Path(__file__).resolve().parent.parent
 
 
 def modules(project: Path) -> dict[Path, bytes]:
-    files = (project / "freebird").rglob("*.py")
+    files = [*project.glob("freebird/**/*.py"), *project.glob("tools/harness/*.py")]
     return {file.relative_to(project): file.read_bytes() for file in files}
+
+
+def harness() -> dict[Path, bytes]:
+    found = {Path("tools/harness/__init__.py"): b""}
+    for path in (ROOT / "nbs" / "harness").glob("*.ipynb"):
+        cells = json.loads(path.read_text(encoding="utf-8"))["cells"]
+        code = ["".join(c["source"][1:]) for c in cells if c["source"][:1] == ["#| harness\n"]]
+        text = "\n\n\n".join([f"# Made from nbs/harness/{path.name}. Edit that.", *code])
+        found[Path("tools/harness", f"{path.stem[3:]}.py")] = f"{text}\n".encode()
+    return found
 
 
 def fresh_export() -> dict[Path, bytes]:
@@ -24,7 +38,7 @@ def fresh_export() -> dict[Path, bytes]:
         shutil.copytree(ROOT / "nbs", project / "nbs")
         shutil.copy(ROOT / "pyproject.toml", project)
         subprocess.run([Path(sys.executable).with_name("nbdev-export")], cwd=project, check=True)
-        return modules(project)
+        return modules(project) | harness()
 
 
 def main() -> None:

@@ -14,27 +14,55 @@ import freebird.simulation
 # Each part of the site: its title, a sentence, and the rooms or notebooks that it holds.
 PARTS = {
     "guide": ("Guide", "How to use freebird.", []),
-    "method": ("The method", "One book, in reading order: the paper's method, and then ours.", []),
+    "method": (
+        "The method",
+        "One book, in reading order: the paper's method, and then ours.",
+        ["method/paper", "method/beyond", "method/outcomes"],
+    ),
+    "method/paper": ("The paper", "Zhou, Wang and Zhao's model, estimator and theorems.", []),
+    "method/beyond": ("Beyond the paper", "Our estimators, standard errors and checks.", []),
+    "method/outcomes": ("Other outcomes", "What changes when the outcome is no measurement.", []),
     "evidence": (
         "Evidence",
         "How far the methods can be trusted.",
-        ["reproductions", "analyses", "validation"],
+        ["reproductions", "analyses", "validation", "harness"],
     ),
     "reproductions": ("The paper's simulations", "Each figure and claim, run again.", []),
     "analyses": ("Analyses", "Whole studies, from the data to a conclusion.", []),
     "validation": ("Our simulations", "Error rates on harder designs, and on real expression.", []),
+    "harness": ("The harness", "The designs and the code that those simulations share.", []),
     "internals": (
         "Internals",
         "The machinery. You need none of it to use freebird.",
-        ["solvers", "io", "study", "results", "running", "scans", "simulation", "api"],
+        [
+            "solvers",
+            "model",
+            "fitting",
+            "io",
+            "study",
+            "drawing",
+            "results",
+            "report",
+            "running",
+            "scans",
+            "simulation",
+            "api",
+        ],
     ),
     "solvers": ("Solvers", "Arrays in, arrays out.", []),
-    "io": ("Files", "Reading and writing.", []),
+    "model": ("Shared records", "Options, families, samples and estimates.", []),
+    "fitting": ("Fitting", "From options and a sample to an estimate.", []),
+    "io": ("Files", "Reading and writing.", ["io/text", "io/tables", "io/genotypes"]),
+    "io/text": ("Text", "From bytes to rows of cells.", []),
+    "io/tables": ("Tables", "From cells to phenotypes, mediators and gene sets.", []),
+    "io/genotypes": ("Genotypes", "Streaming the calls of a genome.", []),
     "study": ("The study", "Matching, encoding and adjusting the inputs.", []),
-    "results": ("Results", "Tables, figures and reports.", []),
+    "drawing": ("Drawing", "Tables in, figures out.", []),
+    "results": ("Results", "Estimates in the user's names and units.", []),
+    "report": ("Reports", "Summaries, plots and pages.", []),
     "running": ("Running", "Workers and checkpoints.", []),
     "scans": ("Scans", "Gene sets and genomes.", []),
-    "simulation": ("Simulation", "Designs, rivals and studies.", []),
+    "simulation": ("Simulation", "Designs, rivals and the runner.", []),
     "api": ("Entry points", "The functions and commands that join it all.", []),
 }
 LOOSE = ["package", "errors", "arrays"]
@@ -61,7 +89,7 @@ def contents_pages(notebooks: dict[str, Any]) -> dict[str, str]:
     """`notebooks` are by their paths within the site, without the ending."""
     pages = {}
     for part, (title, sentence, rooms) in PARTS.items():
-        own = sorted(page for page in notebooks if page.startswith(f"{part}/"))
+        own = sorted(page for page in notebooks if page.rpartition("/")[0] == part)
         own += LOOSE if part == "internals" else []
         lines = [f"[{PARTS[room][0]}](/{room}/index)\n: {PARTS[room][1]}" for room in rooms]
         lines += [entry(page, notebooks[page]) for page in own]

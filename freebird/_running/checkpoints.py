@@ -24,8 +24,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .._arrays import Floats, Indices
-from .._io.output import FORMAT_VERSION, as_json, atomic, record_path, write_table
+from .._io.output import as_json, atomic, record_path, write_table
 from .._io.progress import progress_bar
+from .._model.versions import FORMAT_VERSION
 from .executors import Job, Workers
 from ..errors import InputError, _warn
 

@@ -24,7 +24,8 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ..errors import InputError, _check_count, _warn
+from .._model.scan_options import Running
+from ..errors import _warn
 
 # %% ../../nbs/running/00_executors.ipynb #b5b3a217
 Job = Callable[[Any], Any]
@@ -102,18 +103,8 @@ def on_executor(job: Job, tasks: Tasks, executor: Executor) -> Tasks:
 
 # %% ../../nbs/running/00_executors.ipynb #ff19fade
 @dataclass(frozen=True)
-class Workers:
+class Workers(Running):
     """Where tasks run, and whether to show progress."""
-
-    n_jobs: int | None = None
-    executor: Executor | None = None
-    progress: bool | None = None
-
-    def __post_init__(self) -> None:
-        if self.n_jobs not in (None, -1):
-            _check_count("n_jobs", self.n_jobs, 1)
-        if self.executor is not None and not isinstance(self.executor, Executor):
-            raise InputError("executor must be an Executor. For Dask, give client.get_executor().")
 
     def run(self, job: Job, tasks: Iterable[tuple[Any, Any]], count: int) -> Tasks:
         """The key and result of each of `count` tasks, in any order."""

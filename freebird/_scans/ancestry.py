@@ -14,9 +14,9 @@ import numpy as np
 from scipy.linalg import eigh
 
 from .._arrays import Floats, Indices
-from .._io.plink import Genotypes, Loader
+from .._io.genotypes.plink import Genotypes, Loader
+from .._io.genotypes.selection import HUMAN_AUTOSOMES, autosomal
 from .._io.progress import progress_bar
-from .._io.selection import HUMAN_AUTOSOMES, autosomal
 from .._running.checkpoints import Checkpoint
 from .._running.executors import Workers
 from .calls import Filter

@@ -13,7 +13,9 @@ from typing import Any
 
 import pandas as pd
 
-from .._results.wording import CASE_CONTROL, RATIOS, readable
+from .._fitting.registry import family_named
+from .._model.family import Family
+from .._results.wording import readable
 from ..errors import _count
 
 # %% ../../nbs/scans/01_digest.ipynb #99c8641b
@@ -33,6 +35,10 @@ class Tally:
     passed: Counter[str] = field(default_factory=Counter)  # by each column of adjusted p-values
     best: pd.DataFrame = field(default_factory=pd.DataFrame)  # by their positions in the table
     attrs: dict[Hashable, Any] = field(default_factory=dict)
+
+    @property
+    def family(self) -> Family:
+        return family_named(self.attrs.get("family"))
 
     def add(self, piece: pd.DataFrame) -> "Tally":
         piece = piece.set_axis(pd.RangeIndex(len(piece)) + self.statuses.total())
@@ -63,12 +69,9 @@ class Tally:
         for column, level in self.attrs.get("references", {}).items():
             if exposure.startswith(f"{column}["):
                 lines.append(f"Effects are those of {exposure}, compared with {level}.")
-        if family := self.attrs.get("family"):
-            lines.append(
-                f"Estimates are log {RATIOS[family]}s, and the event is {self.attrs['event']!r}."
-            )
-        if family == "binary":
-            lines.append(CASE_CONTROL)
+        if ratio := self.family.ratio:
+            lines.append(f"Estimates are log {ratio}s, and the event is {self.attrs['event']!r}.")
+        lines += self.family.cautions
         if clusters := self.attrs.get("n_clusters"):
             lines.append(f"Standard errors allow for {clusters:,} clusters.")
         if threshold := self.attrs.get("permutation_threshold"):
@@ -78,10 +81,10 @@ class Tally:
             )
         return lines
 
-    def shown(self, level: float, top: int, family: str = "linear") -> pd.DataFrame:
+    def shown(self, level: float, top: int, ratio: str | None = None) -> pd.DataFrame:
         """The leading rows, rounded for reading."""
         best, labels = self.best.head(top), ["other_allele", "effect_allele", "freq"]
-        shown = readable(best.drop(columns=labels, errors="ignore"), level, family)
+        shown = readable(best.drop(columns=labels, errors="ignore"), level, ratio)
         if "ols_p_value" in best:
             shown["least-squares p"] = best["ols_p_value"].map("{:.2g}".format)
         return shown

@@ -16,8 +16,10 @@ import pandas as pd
 
 from .._arrays import Floats
 from .._estimators.balanced import Inseparable
-from .._estimators.model import Sample
-from .._estimators.options import Options, estimate
+from .._fitting.estimate import estimate
+from .._fitting.registry import family_named
+from .._model.options import Options
+from .._model.sample import Sample
 from .._results.inference import Multiplicity, wald_columns
 from .._solvers.scaled_lasso import LassoFit
 from .._study.cleaning import Cleaned
@@ -75,7 +77,7 @@ def study_notes(data: Cleaned) -> dict[Hashable, Any]:
         notes["exposure"] = str(data.exposure.names[0])
     if data.n_clusters:
         notes["n_clusters"] = data.n_clusters
-    if data.events is not None:
+    if not family_named(data.family).is_linear:
         notes |= {"family": data.family, "event": data.event_level}
     return notes
 

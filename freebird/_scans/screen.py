@@ -13,8 +13,8 @@ import numpy as np
 from scipy.linalg import blas
 
 from .._arrays import Floats
-from .._estimators.model import Sample
 from .._estimators.robust import FEW_EFFECTIVE_SAMPLES, left_out
+from .._model.sample import Sample
 from .._solvers.gram import COLLINEAR, Gram
 from .._solvers.scaled_lasso import LassoFit
 from .._study.study import squares

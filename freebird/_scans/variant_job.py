@@ -14,10 +14,10 @@ import numpy as np
 from scipy import special
 
 from .._arrays import Floats
-from .._estimators.model import Sample
-from .._estimators.options import Options
 from .._estimators.zhou import outcome_lasso, paper_tau
-from .._io.plink import Loader
+from .._io.genotypes.plink import Loader
+from .._model.options import Options
+from .._model.sample import Sample
 from .calls import Filter, ols_p_values
 from .rows import Status, exact_row
 from .screen import Screen

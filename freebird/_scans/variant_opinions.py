@@ -11,8 +11,8 @@ from dataclasses import replace
 import numpy as np
 
 from .._arrays import Floats
-from .._estimators.model import Sample
-from .._estimators.options import Options
+from .._model.options import Options
+from .._model.sample import Sample
 from .._results.inference import wald_columns
 from .._results.wording import with_interval
 from .digest import Tally

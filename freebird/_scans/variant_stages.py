@@ -18,10 +18,10 @@ import numpy as np
 import pandas as pd
 
 from .._arrays import Floats, Indices
-from .._io.genotypes import genotype_paths
+from .._io.genotypes.genotypes import genotype_paths
+from .._io.genotypes.plink import Loader
+from .._io.genotypes.spool import spool_path
 from .._io.output import claimed
-from .._io.plink import Loader
-from .._io.spool import spool_path
 from .._running.checkpoints import compute_blocks, run_blocks
 from .ancestry import block_variants, principal_components
 from .permutations import PermutationJob, adjusted
@@ -102,7 +102,7 @@ def shuffled_maxima(tails: TailJob, scan: Setup, tested: int) -> Floats:
 def computed(scan: Setup, scratch: Path) -> VariantTable:
     plan, notes, maxima = scan.plan, scan.notes, None
     data = with_ancestry(scan) if plan.pcs else scan.data
-    study = prepare(data, plan.options.adjust == "stack", plan.options.top_variance)
+    study = prepare(data, plan.options)
     job = TailJob(VariantJob(study, scan.keep, plan.options, *plan.thresholds()))
     notes = notes | {"n_mediators": len(study.data.mediators.values)}
     store = scan_rows(job, scan, scratch)

@@ -18,8 +18,8 @@ import pandas as pd
 from scipy import special
 
 from .._arrays import Floats, Indices
-from .._io.catalogue import PIECE, Catalogue, scratch_file
-from .._io.results import Pieces
+from .._io.genotypes.catalogue import PIECE, Catalogue, scratch_file
+from .._io.stored_results import Pieces
 from .._results.inference import Multiplicity
 from .permutations import adjusted
 from .rows import result_table

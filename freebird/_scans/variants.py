@@ -12,12 +12,16 @@ from typing import Any
 
 import pandas as pd
 
-from .._io.limits import within_memory
+from .._io.memory import within_memory
+from .._model.declarations import documented
+from .._model.options import Options
+from .._model.scan_options import GenomeOptions, Running, Saving
 from .variant_plan import Plan
 from .variant_stages import variant_scan
 
 # %% ../../nbs/scans/14_variants.ipynb #c06a5c1a
 @within_memory
+@documented(Options, GenomeOptions, Saving, Running)
 def scan_variants(
     genotypes: Any,
     mediators: Any,
@@ -64,33 +68,14 @@ def scan_variants(
         A PLINK .bed or .pgen file, a VCF, BCF or BGEN file, or a table of allele counts. Several
         files, or a name with `*`, are scanned as one genome. A table in memory has a row for each
         sample. The effect allele is A1 in a .bed file, the second in BGEN, and otherwise ALT.
-    pcs : int
-        Adjust for this many principal components of the genotypes.
-    screen : "auto", float or None
-        Solve a variant exactly only if a quick approximation gives a p-value below this. "auto"
-        asks for 0.01. With the default method and errors, it then asks for 0.0002 from a second,
-        sharper approximation. None solves all, as does incomplete mediation.
-    region : str or list of str, optional
-        Scan only these, each like "7" or "7:1000-2000".
-    variants : list or path, optional
-        Scan only these IDs, or those listed in this file.
-    min_maf, max_missing : float
-        Give no estimate below this minor allele frequency, or above this share of missing calls.
-    autosomes : int, optional
-        How many the species has. Higher chromosome numbers stand for X, Y, XY and MT, as in PLINK.
-        The default is what the file says, or else 22.
-    permutations, seed : int
-        Repeat the scan on this many seeded shuffles of the genotypes' samples, at least 19. That
-        adds family-wise p-values in `p_permutation`, and puts the p-value that holds the
-        family-wise error to 0.05 in ``attrs["permutation_threshold"]``.
+    mediators, outcome, covariates
+        As in `mediate`.
     complete : bool
         Assume that variants have no direct effect, as is plausible for non-coding ones.
-    mediators, outcome, covariates, missing, tau, se, level, adjust, penalise_direct, top_variance
+    method : {"zhou", "balanced"}
         As in `mediate`.
-    method, family : str
-        As in `mediate`, but the method cannot be "bayes", and the family is always "linear".
-    out, n_jobs, executor, progress, block_size
-        As in `scan_sets`.
+    family : str
+        Always "linear".
 
     Returns
     -------

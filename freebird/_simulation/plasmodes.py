@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Floats
-from .._io.containers import as_input
+from .._io.tables.containers import as_input
 from .._study.encoding import numbers
 from ..errors import InputError, _check_choice, _check_count
 

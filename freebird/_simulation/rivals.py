@@ -15,8 +15,8 @@ import numpy as np
 from scipy import special
 
 from .._arrays import Floats, Indices
-from .._estimators.model import Sample
 from .._estimators.paths import exposure_paths
+from .._model.sample import Sample
 from .._results.inference import wald_columns
 from .penalised import LASSO, MCP, SCAD, path
 from .._solvers.gram import largest, residualised

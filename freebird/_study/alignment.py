@@ -14,8 +14,8 @@ import numpy as np
 import pandas as pd
 
 from .._arrays import Indices
-from .._io.containers import Input
-from .._io.spellings import find_pattern, respelt, shared_count, unwrapped
+from .._io.tables.containers import Input
+from .._io.tables.spellings import find_pattern, respelt, shared_count, unwrapped
 from ..errors import InputError, _count, _listing, _warn
 
 # %% ../../nbs/study/00_alignment.ipynb #e506df2e

@@ -4,10 +4,10 @@
 
 # %% auto #0
 __all__ = ['CODES', 'describe', 'refuse_extremes', 'refuse_gaps', 'fill_with_means', 'is_far_out', 'warn_of_codes', 'Cleaned',
-           'usable_samples', 'refuse_misfit_outcome', 'clean']
+           'usable_samples', 'refuse_misfit_outcome', 'clean', 'clean_among']
 
 # %% ../../nbs/study/03_cleaning.ipynb #8913a0d0
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,18 +16,14 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .._arrays import Floats, Indices
-from .._io.containers import Input, as_input
+from .._fitting.registry import family_named
+from .._io.tables.containers import Input, as_input
+from .._model.family import Family
+from .._model.options import INPUTS, Options
 from .alignment import Alignment, align, with_id_columns
 from .encoding import Block, encode, gaps_in, numbers, parse
-from freebird._study.outcomes import (
-    cluster_codes,
-    diagnosis,
-    observed_events,
-    take_logarithm,
-    warn_of_few_events,
-    warn_of_relatives,
-)
-from ..errors import InputError, _check_choice, _count, _listing, _warn
+from .outcome_coding import cluster_codes, coded_outcome, warn_of_relatives
+from ..errors import InputError, _count, _listing, _warn
 
 # %% ../../nbs/study/03_cleaning.ipynb #738d790b
 def describe(flags: NDArray[np.bool_], names: pd.Index, samples: pd.Index) -> str:
@@ -124,8 +120,8 @@ class Cleaned:
     samples_dropped: tuple[Hashable, ...]
     samples_incomplete: int
     values_filled: int
-    family: str = "linear"
-    events: Block | None = None  # 1 for each sample with the event, unless the family is linear
+    family: str = Options.family
+    events: Block | None = None  # 1 for each sample with the event, if the family has one
     event_level: Hashable = None
     clusters: Indices | None = None
 
@@ -164,53 +160,46 @@ def usable_samples(
     return usable
 
 
-def refuse_misfit_outcome(inputs: dict[str, Input], family: str) -> None:
+def refuse_misfit_outcome(inputs: dict[str, Input], family: Family) -> None:
     if len(names := inputs["outcome"].table.columns) != 1:
         raise InputError(
             f"The outcome must be one column, not {len(names)}: {_listing(names)}. For a censored "
             'time, use family="survival" and give event.'
         )
-    if ("event" in inputs) != (family == "survival"):
+    if ("event" in inputs) != family.has_event:
         raise InputError(
             'family="survival" and event go together. Use both, with 1 for an event and 0 for a '
             "censored time."
         )
     column = inputs["outcome"].table.iloc[:, 0]
     has_two_labels = column.dtype.kind == "O" and column.nunique() == 2
-    if family == "linear" and has_two_labels and parse(column.dropna(), "")[1].all():
+    if family.is_linear and has_two_labels and parse(column.dropna(), "")[1].all():
         raise InputError(
             f"Column {names[0]!r} of {inputs['outcome'].title} holds no numbers, but "
             f'{_listing(column.dropna().unique())}. For a diagnosis, use family="binary".'
         )
-    if "clusters" in inputs and family != "linear":
-        raise InputError(
-            f'family="{family}" takes the samples to be independent, and cannot use clusters. Keep '
-            "one sample of each cluster."
-        )
 
-
+# %% ../../nbs/study/03_cleaning.ipynb #b219a334
 def clean(
     exposure: Any,
     mediators: Any,
     outcome: Any,
-    covariates: Any,
-    missing: str,
+    covariates: Any = None,
+    missing: str = Options.missing,
     *,
-    family: str = "linear",
-    event: Any = None,
-    clusters: Any = None,
+    family: str = Options.family,
     exposure_role: str = "exposure",
+    **columns: Any,
 ) -> Cleaned:
     """Match, check and encode the inputs of an analysis."""
-    _check_choice("missing", missing, ["raise", "drop", "mean"])
-    optional = {"covariates": covariates, "event": event, "clusters": clusters}
+    kind, optional = family_named(family), {"covariates": covariates, **columns}
     given = {"outcome": outcome, "mediators": mediators}
     given |= {role: values for role, values in optional.items() if values is not None}
     inputs = {role: as_input(values, role) for role, values in given.items()}
     inputs = with_id_columns(inputs | {"exposure": as_input(exposure, exposure_role)})
     found = align(inputs)
-    refuse_misfit_outcome(inputs, family)
-    numeric = ["mediators"] if family == "binary" else ["outcome", "mediators"]
+    refuse_misfit_outcome(inputs, kind)
+    numeric = ["mediators"] if kind.has_levels else ["outcome", "mediators"]
     blocks = {role: numbers(inputs[role], found.rows[role]) for role in numeric}
     usable = usable_samples(inputs, found, blocks, missing)
 
@@ -228,17 +217,11 @@ def clean(
         refuse_extremes(block, samples, np.fmax(high, -low))
         warn_of_codes(block, samples, low, high, wide=name == "mediators")
 
-    events, event_level = None, None
-    if family == "binary":
-        events, event_level = diagnosis(inputs["outcome"], rows["outcome"])
-        blocks["outcome"] = events.keep(np.array([0]))
-    elif family == "survival":
-        events, event_level = observed_events(inputs["event"], rows["event"])
-        take_logarithm(blocks["outcome"], samples)
-    if events is not None:
-        warn_of_few_events(events, family == "binary", int(np.sum(~usable)))
-    if clusters is None:
-        can_cluster = family == "linear" and exposure_role == "exposure"
+    left_out = int(np.sum(~usable))
+    coded = coded_outcome(kind, inputs, rows, blocks.get("outcome"), samples, left_out)
+    blocks["outcome"], events, event_level = coded
+    if (clusters := inputs.get("clusters")) is None:
+        can_cluster = "clusters" in kind.supports and exposure_role == "exposure"
         advice = "Keep one of each family."
         if can_cluster:
             advice = "Give the FIDs as clusters (--clusters FID)."
@@ -247,11 +230,17 @@ def clean(
         samples,
         references=references,
         samples_dropped=found.unmatched + tuple(found.samples[~usable]),
-        samples_incomplete=int(np.sum(~usable)),
+        samples_incomplete=left_out,
         values_filled=fill_with_means(blocks["mediators"]) if missing == "mean" else 0,
         family=family,
         events=events,
         event_level=event_level,
-        clusters=None if clusters is None else cluster_codes(inputs["clusters"], rows["clusters"]),
+        clusters=None if clusters is None else cluster_codes(clusters, rows["clusters"]),
         **blocks,
     )
+
+
+def clean_among(arguments: Mapping[str, Any], options: Options) -> Cleaned:
+    """The same, from the named arguments of a call."""
+    inputs: dict[str, Any] = {role: arguments.get(role) for role in INPUTS}
+    return clean(**inputs, missing=options.missing, family=options.family)

@@ -17,9 +17,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .._arrays import Floats, Indices
-from .._io.containers import Input, as_floats
-from .._io.labels import doubts, false_labels, tidy_label
-from .._io.limits import refuse_large
+from .._io.memory import refuse_large
+from .._io.tables.containers import Input, as_floats
+from .._io.tables.labels import doubts, false_labels, tidy_label
 from ..errors import InputError, _listing, _warn
 
 # %% ../../nbs/study/01_encoding.ipynb #02ce7350

@@ -1,0 +1,128 @@
+# Made from nbs/harness/10_outcome_studies.ipynb. Edit that.
+
+
+import warnings
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from freebird._api.mediate import mediate
+from freebird._arrays import Floats
+from freebird.results import Fit
+from harness.simulated_outcomes import censored_times, diagnoses
+from harness.stored import stored
+from harness.summaries import STYLES, reported, scored
+from harness.validation_cells import BACKGROUNDS, at_hand, cell_design
+
+
+DESIGNS = [
+    "few, strong",
+    "programme, strong",
+    "programme, weak",
+    "all, strong",
+    "all, null",
+    "30 acting",
+]
+CONDITIONS: dict[str, list[dict[str, Any]]] = {
+    "binary": [{"cases": 0.5}, {"cases": 0.3}, {"cases": 0.15}],
+    "survival": [
+        {"shape": "log-normal", "censored": 0.3},
+        {"shape": "Weibull", "censored": 0.7},
+        {"shape": "log-logistic", "censored": 0.5},
+        {"shape": "log-normal", "censored": 0.7},
+        {"shape": "Weibull", "censored": 0.3},
+    ],
+}
+DIRECT, REPLICATES = 0.5, 200
+
+
+def outcome_cells(family: str) -> list[dict[str, Any]]:
+    conditions = CONDITIONS[family]
+    return [
+        {"cell": f"{background}, {design}", **conditions[(i + j) % len(conditions)]}
+        for (i, background), (j, design) in product(enumerate(BACKGROUNDS), enumerate(DESIGNS))
+    ]
+
+
+def quietly(*study: Floats, **options: Any) -> Fit:
+    """`mediate`, without the warnings of two values or few events, which we expect here."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*(two values|the event)")
+        return mediate(*study, **options)
+
+
+def outcome_replicate(
+    rng: np.random.Generator, cell: str, method: str, draw: int = 0, **condition: Any
+) -> dict[str, float]:
+    design = cell_design(cell, draw)
+    exposure, mediators, _ = design.draw(rng, DIRECT)
+    predictor = mediators @ design.alpha + DIRECT * exposure
+    options: dict[str, Any]
+    if "cases" in condition:
+        outcome = linear = diagnoses(predictor, rng=rng, **condition)
+        options = {"family": "binary"}
+    else:
+        outcome, event = censored_times(predictor, rng=rng, **condition)
+        linear, options = np.log(outcome), {"family": "survival", "event": event}
+    if method == "shortcut":
+        fit = quietly(exposure, mediators, linear, method="bayes")
+    else:
+        fit = quietly(exposure, mediators, outcome, **options)
+    truth = {"indirect": design.indirect, "direct": DIRECT}
+    error = {"monte_carlo_error": fit.diagnostics.monte_carlo_error or 0.0}
+    return truth | reported(fit) | reported(fit, "direct", "direct_") | error
+
+
+def outcome_runs(family: str) -> pd.DataFrame:
+    """The stored runs of this family and of its shortcut, which sees the first studies only."""
+    tables = []
+    for method, replicates in [(family, REPLICATES), ("shortcut", REPLICATES // 2)]:
+        runs = stored(
+            f"{family}_{'bayes' if method == family else method}",
+            outcome_replicate,
+            [cell | {"method": method} for cell in outcome_cells(family)],
+            replicates,
+            checks=2,
+            checkable=lambda setting: at_hand(setting["cell"]),
+        )
+        tables.append(scored(runs))
+    return pd.concat(tables, ignore_index=True)
+
+
+def outcome_table(runs: pd.DataFrame) -> pd.DataFrame:
+    keys = [name for name in ("cell", "cases", "shape", "censored") if name in runs]
+    runs = runs.assign(direct_coverage=scored(runs, "direct", "direct_")["coverage"])
+    is_shortcut = runs["method"] == "shortcut"
+    ours, shortcut = (
+        runs[rows].groupby(keys, sort=False).mean(numeric_only=True)
+        for rows in (~is_shortcut, is_shortcut)
+    )
+    se = ours["length"] / (2 * special.ndtri(0.975))
+    columns = {
+        "indirect": ours["indirect"],
+        "se": se,
+        "bias / se": ours["bias"] / se,
+        "coverage": ours["coverage"],
+        "direct effect's coverage": ours["direct_coverage"],
+        "power": ours["power"],
+        "shortcut's power": shortcut["power"],
+    }
+    return pd.DataFrame(columns)
+
+
+def plot_outcomes(table: pd.DataFrame) -> None:
+    """Coverage against bias, and power against the shortcut's."""
+    import matplotlib.pyplot as plt
+
+    _, (left, right) = plt.subplots(1, 2, figsize=(7.5, 3.3), layout="constrained")
+    (colour, marker), coverage = STYLES["bayes"], table["coverage"]
+    margin = 1.96 * np.sqrt(coverage * (1 - coverage) / REPLICATES)
+    left.errorbar(table["bias / se"], coverage, margin, fmt=marker, color=colour, linewidth=0.6)
+    left.axhline(0.95, color="black", linestyle=":", linewidth=0.8)
+    left.set(xlabel="bias, in standard errors", ylabel="coverage, with 95% Monte Carlo bars")
+    right.plot(table["shortcut's power"], table["power"], marker, color=colour)
+    right.axline((0, 0), slope=1, color="black", linestyle=":", linewidth=0.8)
+    right.set(xlabel="the shortcut's power", ylabel="power")
