@@ -197,7 +197,7 @@ def _root(version: Annotated[bool, Option("--version", help="Show the version.")
 # %% ../nbs/api/08_cli.ipynb #999203c2
 def _check_outputs(given: dict[str, Any]) -> None:
     """Before any work: each can be written, and is neither an input nor another output."""
-    from freebird._io.genotypes.genotypes import genotype_paths
+    from freebird._io.genotypes import genotype_paths
     from freebird._io.output import ENDINGS, REPORTS, check_output
 
     outputs = {
@@ -216,7 +216,7 @@ def _check_outputs(given: dict[str, Any]) -> None:
 
 def _read(given: dict[str, Any]) -> dict[str, Any]:
     """Use up the arguments that name files and columns. Return the study."""
-    from freebird._io.tables.study_files import read_study
+    from freebird._io.study_files import read_study
 
     names = [one.name for one in (*_study, *_columns, *_reading)]
     return read_study(

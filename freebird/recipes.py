@@ -19,9 +19,9 @@ from matplotlib.figure import Figure
 
 from ._drawing.annotations import shortened
 from ._drawing.figures import PAGE
-from ._io.genotypes.genotypes import open_genotypes
-from ._io.genotypes.selection import count_autosomes, select_variants
-from ._io.genotypes.spool import spool_path
+from ._io.genotype_formats.selection import count_autosomes, select_variants
+from ._io.genotype_formats.spool import spool_path
+from ._io.genotypes import open_genotypes
 from ._io.stored_results import as_pieces, read_results
 from ._io.tables.gene_sets import as_probe_map, as_sets
 from ._running.executors import Workers

@@ -58,7 +58,9 @@ def test_every_analysis_is_run_here_and_shows_only_public_calls():
     assert names == {*SMALLER, "own_data"} - {"liver"}
     for path in [*NBS.glob("analyses/*.ipynb"), *NBS.glob("guide/*.ipynb")]:
         shown = [
-            cell.source for cell in nbformat.read(path, 4).cells if "#| hide" not in cell.source
+            cell.source
+            for cell in nbformat.read(path, 4).cells
+            if not re.match(r"#\| (hide|echo: false)", cell.source)
         ]
         assert not re.search(r"(freebird|fb)\._", "".join(shown)), path
 

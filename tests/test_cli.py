@@ -9,6 +9,15 @@ import pyarrow.parquet as pq
 import pytest
 
 import freebird as fb
+from freebird._api.flags import with_flags
+from freebird._results.check_table import check_lines
+
+
+def printed(fit):
+    """The summary, with the checks in place of the line that points to them."""
+    return "\n".join(
+        [*fit.summary().splitlines()[:-1], *map(with_flags, check_lines(fit.check())), ""]
+    )
 
 
 @pytest.fixture
@@ -23,9 +32,9 @@ def files(study, tmp_path):
 @pytest.mark.parametrize("name", ["a.csv", "a.tsv", "a.tsv.gz", "a.parquet"])
 def test_fit_equals_the_library(run, files, study, tmp_path, name):
     out = tmp_path / name
-    status, text, messages = run(*files, "--exposure", "dose", "--out", out)
+    status, text, messages = run(*files, "--exposure", "dose", "--method", "zhou", "--out", out)
     fit = fb.mediate(*study)
-    assert (status, text) == (0, fit.summary() + "\n")
+    assert (status, text) == (0, printed(fit))
     assert "Warning" not in messages
     if name.endswith("parquet"):
         saved = pd.read_parquet(out)
@@ -48,7 +57,7 @@ def test_exposures_from_both_files_and_groups(run, files, study):
     ]
     batch = pd.Series(["1", "2", "3"] * 20, s.index, name="batch")
     fit = fb.mediate(g[["g5"]].join(s), g.drop(columns="g5"), y, covariates=batch, complete=True)
-    assert run(*files, *options)[1] == fit.summary() + "\n"
+    assert run(*files, *options)[1] == printed(fit)
 
 
 @pytest.mark.parametrize(
@@ -97,7 +106,7 @@ def test_demo(run, tmp_path):
 
 def test_only_the_first_run_says_that_it_compiles(files, tmp_path):
     code = "from freebird.cli import main; main()"
-    command = [sys.executable, "-c", code, *files, "--exposure", "dose"]
+    command = [sys.executable, "-c", code, *files, "--exposure", "dose", "--method", "zhou"]
     env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     first, second = (
         subprocess.run(command, env=env, capture_output=True, check=True) for _ in "12"
@@ -117,7 +126,7 @@ def test_hapmap_as_it_is(run, real_data):
     files = "--phenotypes", folder / "ig_pheno.txt", "--mediators", folder / "ig_gene_subset.txt.gz"
     status, text, _ = run("fit", *files, "--outcome", "igrowth", "--exposure", "X3373893")
     y, g = (pd.read_csv(file, sep=" ", index_col="IID").drop(columns="FID") for file in files[1::2])
-    assert (status, text) == (0, fb.mediate(g.pop("X3373893"), g, y).summary() + "\n")
+    assert (status, text) == (0, printed(fb.mediate(g.pop("X3373893"), g, y)))
     assert "99 samples, 2,997 mediators" in text
 
 
@@ -146,4 +155,4 @@ def test_a_pattern_may_have_a_part_that_varies(run, files, study, tmp_path):
     study[1].set_axis(numbered).T.to_csv(tmp_path / "mediators.tsv.gz", sep="\t")
     assert "--header-pattern" in run(*files, "--exposure", "dose")[2]
     text = run(*files, "--exposure", "dose", "--header-pattern", "{}_S*")[1]
-    assert text == fb.mediate(*study).summary() + "\n"
+    assert text == printed(fb.mediate(*study))

@@ -91,7 +91,7 @@ def test_a_repeated_fid_warns_until_it_is_given(twins, run, tmp_path):
     table.to_csv(tmp_path / "p.txt", sep="\t", index=False)
     pd.DataFrame(g, ids).add_prefix("g").to_csv(tmp_path / "g.csv")
     command = ["fit", "--phenotypes", tmp_path / "p.txt", "--mediators", tmp_path / "g.csv"]
-    command += ["--exposure", "s", "--outcome", "y"]
+    command += ["--exposure", "s", "--outcome", "y", "--method", "zhou"]
     assert "--clusters FID" in run(*command)[2]
     status, _, messages = run(*command, "--clusters", "FID", "--out", tmp_path / "out.csv")
     assert status == 0

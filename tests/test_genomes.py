@@ -6,7 +6,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import freebird as fb
-from freebird._io.genotypes.genotypes import open_genotypes
+from freebird._io.genotypes import open_genotypes
 
 NAN = np.nan
 

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import freebird as fb
-from freebird._io.genotypes.genotypes import open_genotypes
+from freebird._io.genotypes import open_genotypes
 
 
 @pytest.fixture

@@ -11,8 +11,9 @@ from scipy.linalg import subspace_angles
 from scipy.stats import false_discovery_control
 
 import freebird as fb
+from freebird._io import genotypes
 from freebird._io import stored_results as results
-from freebird._io.genotypes import catalogue, genotypes, plink
+from freebird._io.genotype_formats import catalogue, plink
 from freebird._running.executors import Workers
 from freebird._scans import ancestry, variant_table
 from freebird._scans.calls import Filter

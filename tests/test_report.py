@@ -74,6 +74,7 @@ def test_a_fit(study, view, page, tmp_path):
     seen = view(tmp_path / "a.html")
     assert seen["headings"][:-6] == [
         "Effects",
+        "Checks",
         "Second opinion",
         "Share mediated",
         "Leading mediators",
@@ -95,7 +96,7 @@ def test_other_families(study, view, tmp_path, family):
     fit = fb.mediate(s, g, outcome, family=family, event=(y < 2) if family == "survival" else None)
     fit.report(tmp_path / "a.html")
     seen = view(tmp_path / "a.html")
-    assert seen["headings"][:-6] == ["Effects", "Share mediated", "Leading mediators"]
+    assert seen["headings"][:-6] == ["Effects", "Checks", "Share mediated", "Leading mediators"]
     assert f"by an estimated {fit.tidy(exponentiate=True)['estimate'][0]:#.3g}" in seen["text"]
     assert ("fake an indirect effect" in seen["text"]) == (family == "binary")
 
@@ -127,10 +128,10 @@ def test_warnings_are_kept_and_samples_are_not(study, tmp_path):
     with warnings.catch_warnings(record=True) as given:
         warnings.simplefilter("always")
         table = fb.read_table(tmp_path / "m.csv")
-        fb.mediate(s[1:], table, y, covariates=site)
+        fb.mediate(s[1:], table, y, covariates=site, method="zhou")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        fb.mediate(s[1:], table, y, covariates=site).report(tmp_path / "a.html")
+        fb.mediate(s[1:], table, y, covariates=site, method="zhou").report(tmp_path / "a.html")
     text = everything_in(tmp_path / "a.html")
     assert f"The run gave {len(given)} warnings" in text
     for expected in ["Left out 1 sample that", "far-out value", "Dropped 1 mediator", "m.csv: "]:
@@ -162,7 +163,11 @@ def test_warnings_are_kept_and_samples_are_not(study, tmp_path):
             ["assumed to be zero", "90%"],
             ["Fieller", "Cinelli", "1.1 times"],
         ),
-        ({"tau": 0.5, "penalise_direct": False}, ["set to 0.5", "did not penalise"], ["Bayesian"]),
+        (
+            {"tau": 0.5, "penalise_direct": False},
+            ["set to 0.5", "did not penalise", "second opinion"],
+            ["1.1 times"],
+        ),
         (
             {"top_variance": 20, "missing": "drop"},
             ["20 of largest", "p = 20 ", "any missing"],

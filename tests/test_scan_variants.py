@@ -4,7 +4,7 @@ import pytest
 from scipy.linalg import subspace_angles
 
 import freebird as fb
-from freebird._io.genotypes.genotypes import open_genotypes
+from freebird._io.genotypes import open_genotypes
 from freebird._running.executors import Workers
 from freebird._scans.ancestry import principal_components
 from freebird._scans.calls import Filter

@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 
 import freebird as fb
 from freebird._io import memory as limits
-from freebird._io.genotypes.catalogue import Catalogue
-from freebird._io.genotypes.genotypes import open_genotypes
+from freebird._io.genotype_formats.catalogue import Catalogue
+from freebird._io.genotypes import open_genotypes
 from freebird._io.tables.gene_sets import as_probe_map, as_sets
 
 CLEAN = pd.DataFrame(

@@ -18,7 +18,7 @@ EVERYTHING = trust.recommendation, trust.table, trust.boundary, trust.on_the_pap
         ("index", EVERYTHING),
         ("guide/05_methods", EVERYTHING),
         ("guide/11_limits", (trust.boundary, trust.on_the_paper)),
-        ("method/13_bayes", (trust.boundary,)),
+        ("method/beyond/01_bayes", (trust.boundary,)),
     ],
 )
 def test_saved_pages_quote_the_evidence(page, parts):

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 
 from .mediate import mediate
 from .._io.output import write_table
-from .._io.tables.study_files import read_study
+from .._io.study_files import read_study
 from .._model.options import Options
 from .._results.check_table import check_lines
 from .._results.wording import readable

@@ -19,7 +19,7 @@ from typing import Any
 
 import pandas as pd
 
-from .genotypes.catalogue import PIECE
+from .genotype_formats.catalogue import PIECE
 from .output import ENDINGS, record_path, restored, separator
 from .text.lines import as_path, unreadable
 from .._model.versions import FORMAT_VERSION

@@ -90,7 +90,7 @@ figure, tr, pre, .caution { break-inside: avoid; }
   th, td { padding: 0.15rem 0.3rem; }
   .scroll { overflow: visible; }
   h2 + p { break-after: avoid; }
-  img { zoom: 0.85; }
+  img { zoom: 0.7; }
 }
 """
 TEMPLATE = """<!doctype html>

@@ -7,6 +7,7 @@ __all__ = ['GONE', 'UNRECORDED', 'SharedResponse', 'recalled', 'view_of']
 
 # %% ../../nbs/results/11_migration.ipynb #73e7a32b
 import sys
+from abc import ABC
 from collections.abc import Mapping
 from types import ModuleType
 from typing import Any
@@ -18,7 +19,7 @@ from .effects import Effects
 from .view import Run, View
 
 # %% ../../nbs/results/11_migration.ipynb #90751a58
-class SharedResponse:
+class SharedResponse(ABC):  # noqa: B024 (An object can take only a class with the same kind of base.)
     def __setstate__(self, state: dict[str, Any]) -> None:
         family = family_named("binary" if state["is_binary"] else "survival")
         events = state["values"] if state["is_binary"] else 1 - state["censored"]

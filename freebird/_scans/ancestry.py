@@ -14,8 +14,8 @@ import numpy as np
 from scipy.linalg import eigh
 
 from .._arrays import Floats, Indices
-from .._io.genotypes.plink import Genotypes, Loader
-from .._io.genotypes.selection import HUMAN_AUTOSOMES, autosomal
+from .._io.genotype_formats.plink import Genotypes, Loader
+from .._io.genotype_formats.selection import HUMAN_AUTOSOMES, autosomal
 from .._io.progress import progress_bar
 from .._running.checkpoints import Checkpoint
 from .._running.executors import Workers

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from .._arrays import Floats, Indices
-from .._io.genotypes.plink import Loader
+from .._io.genotype_formats.plink import Loader
 from .rows import Status
 from .._solvers.kernels import kernel
 from .._study.study import squares

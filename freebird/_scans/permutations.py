@@ -13,7 +13,7 @@ import numpy as np
 from scipy import special
 
 from .._arrays import Floats
-from .._io.genotypes.plink import Loader
+from .._io.genotype_formats.plink import Loader
 from .tails import CHECKED_ABOVE, TailJob, adjust, combined, ratio
 from .variant_job import Rows, strength_of
 from .._study.study import project_and_scale, squares

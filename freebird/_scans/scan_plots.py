@@ -22,7 +22,7 @@ from .._arrays import Floats, Indices
 from .._drawing.annotations import Thinned, name_points, shortened
 from .._drawing.figures import BLUE, GREY, ORANGE, PAGE, SKY, VERMILION, canvas, forest
 from .._fitting.registry import family_named
-from .._io.genotypes.selection import chromosome_order
+from .._io.genotype_formats.selection import chromosome_order
 from .._io.stored_results import Pieces, as_pieces
 from ..errors import InputError, _check_choice, _check_count, _warn
 

@@ -15,7 +15,7 @@ import numpy as np
 from scipy import special
 
 from .._arrays import Floats
-from .._io.genotypes.plink import Loader
+from .._io.genotype_formats.plink import Loader
 from .calls import Calls
 from .variant_job import Rows, VariantJob, strength_of
 from .._solvers.saddlepoint import log_permutation_p

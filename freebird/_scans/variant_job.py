@@ -15,7 +15,7 @@ from scipy import special
 
 from .._arrays import Floats
 from .._estimators.zhou import outcome_lasso, paper_tau
-from .._io.genotypes.plink import Loader
+from .._io.genotype_formats.plink import Loader
 from .._model.options import Options
 from .._model.sample import Sample
 from .calls import Filter, ols_p_values

@@ -18,9 +18,13 @@ import pandas as pd
 
 from .._arrays import Indices
 from .._fitting.registry import family_named, options_of
-from .._io.genotypes.genotypes import open_genotypes
-from .._io.genotypes.plink import Genotypes
-from .._io.genotypes.selection import HUMAN_AUTOSOMES, count_autosomes, select_variants
+from .._io.genotype_formats.plink import Genotypes
+from freebird._io.genotype_formats.selection import (
+    HUMAN_AUTOSOMES,
+    count_autosomes,
+    select_variants,
+)
+from .._io.genotypes import open_genotypes
 from .._io.tables.containers import as_input
 from .._model.options import Options
 from .._model.scan_options import GenomeOptions, Saving

@@ -18,9 +18,9 @@ import numpy as np
 import pandas as pd
 
 from .._arrays import Floats, Indices
-from .._io.genotypes.genotypes import genotype_paths
-from .._io.genotypes.plink import Loader
-from .._io.genotypes.spool import spool_path
+from .._io.genotype_formats.plink import Loader
+from .._io.genotype_formats.spool import spool_path
+from .._io.genotypes import genotype_paths
 from .._io.output import claimed
 from .._running.checkpoints import compute_blocks, run_blocks
 from .ancestry import block_variants, principal_components

@@ -18,7 +18,7 @@ import pandas as pd
 from scipy import special
 
 from .._arrays import Floats, Indices
-from .._io.genotypes.catalogue import PIECE, Catalogue, scratch_file
+from .._io.genotype_formats.catalogue import PIECE, Catalogue, scratch_file
 from .._io.stored_results import Pieces
 from .._results.inference import Multiplicity
 from .permutations import adjusted

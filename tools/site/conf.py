@@ -13,7 +13,7 @@ nb_execution_mode = "off"
 nb_merge_streams = True
 myst_enable_extensions = ["deflist", "dollarmath"]
 myst_dmath_double_inline = True
-myst_heading_anchors = 2
+myst_heading_anchors = 3
 
 autodoc_default_options = {"members": True, "exclude-members": "__init__, __new__"}
 autodoc_class_signature = "separated"
