@@ -13,7 +13,7 @@ OFFLINE := --skip-file-glob $(notdir $(CASE_STUDY))
 
 WITH_PANDAS2 := $(addprefix tests/test_,input.py tables.py cli.py mediate.py scan_sets.py \
 	scan_variants.py genotype_files.py datasets.py extensions.py reading.py containers.py \
-	family_peers.py large_genomes.py plots.py)
+	family_peers.py large_genomes.py plots.py exports.py transform.py guards.py)
 
 .PHONY: demo test lint docs lab bench export outputs results reproduce analyses check-install lock
 

@@ -81,6 +81,18 @@ def _recording() -> Iterator[list[str]]:
         _RECORDS.reset(token)
 
 
+@contextmanager
+def _muted() -> Iterator[None]:
+    """For a step that repeats another, whose warnings the user has had or will get."""
+    token = _RECORDS.set(())
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", FreebirdWarning)
+            yield
+    finally:
+        _RECORDS.reset(token)
+
+
 def _warn(message: str, shareable: str | None = None) -> None:
     for record in _RECORDS.get():
         record.append(shareable or message)
@@ -139,6 +151,7 @@ def _extra(module: str, extra: str) -> Any:
     try:
         return import_module(module)
     except ImportError:
+        module = module.partition(".")[0]
         raise InputError(
             f"This needs the package {module}. Install it with: pip install {module}  "
             f"(or, in freebird's checkout: pip install '.[{extra}]')"

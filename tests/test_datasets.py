@@ -18,7 +18,13 @@ def server(tmp_path, monkeypatch):
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
             server.requests += 1
-            self.send_response(404 if server.mode == "absent" else 200)
+            self.send_response(
+                503
+                if server.mode == "busy" and server.requests == 1
+                else 404
+                if server.mode == "absent"
+                else 200
+            )
             self.send_header("Content-Length", len(CONTENT))
             self.end_headers()
             self.wfile.write(
@@ -32,6 +38,7 @@ def server(tmp_path, monkeypatch):
     }
     monkeypatch.delenv("FREEBIRD_DATA", raising=False)
     monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.setattr("pooch.core.time.sleep", lambda _: None)
     monkeypatch.setattr("pooch.os_cache", lambda _: tmp_path)
     threading.Thread(target=server.serve_forever, args=(0.01,)).start()
     yield server
@@ -55,6 +62,14 @@ def test_a_bad_download_never_stays(server, tmp_path, mode):
     with pytest.raises(fb.InputError, match=r"Put these files in .*toy:\n  a  from  http://127"):
         fetch("toy", server.files, False)
     assert not list((tmp_path / "toy").iterdir())
+
+
+def test_a_busy_server_is_asked_again_and_a_failure_gives_its_reason(server, tmp_path):
+    server.mode = "busy"
+    assert (fetch("toy", server.files, False) / "a").read_bytes() == CONTENT
+    server.mode = "absent"
+    with pytest.raises(fb.InputError, match=r"A download failed.*404"):
+        fetch("other", server.files, False)
 
 
 def test_a_given_folder_is_never_written(tmp_path, monkeypatch):

@@ -102,7 +102,9 @@ def test_times_that_cannot_be_meant_get_a_warning(timed):
         fb.mediate(s, g, 42_000 + 100 * time, family="survival", event=event)
     deaths = np.where(event, time, np.nan)
     with pytest.warns(fb.FreebirdWarning, match="No censored time is left after dropping 41"):
-        fb.mediate(s, g, deaths, family="survival", event=event, missing="drop")
+        fb.mediate(
+            s, g, deaths, family="survival", event=np.where(event, 1, np.nan), missing="drop"
+        )
 
 
 def test_words_without_a_family_name_the_option(ill):
@@ -287,7 +289,7 @@ def test_other_options_keep_the_effect_within_its_error(options):
 
 def test_the_commands_equal_the_library(timed, run, tmp_path):
     s, g, time, event, fit = timed
-    ids, status = [f"m{i}" for i in range(150)], np.where(event, "relapse", "remission")
+    ids, status = [f"m{i}" for i in range(150)], np.where(event, "flare", "quiet")
     pd.DataFrame({"s": s, "t": time, "e": event, "status": status}, ids).to_csv(tmp_path / "p.csv")
     pd.DataFrame(g, ids).add_prefix("g").to_csv(tmp_path / "g.csv")
     (tmp_path / "all.gmt").write_text("\t".join(["all", "", *(f"g{j}" for j in range(20))]))
@@ -302,8 +304,8 @@ def test_the_commands_equal_the_library(timed, run, tmp_path):
     code, _, message = run("fit", *files, *survival, "status")
     assert code != 0
     assert "reference" in message
-    reference = ["--reference", "status=remission"]
-    assert "'relapse', which 109" in run("fit", *files, *survival, "status", *reference)[1]
+    reference = ["--reference", "status=quiet"]
+    assert "'flare', which 109" in run("fit", *files, *survival, "status", *reference)[1]
     binary = run("fit", *files, "--family", "binary", "--outcome", "status", *reference)[1]
     assert "odds ratio" in binary
     assert "relapse" in binary

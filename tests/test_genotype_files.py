@@ -1,7 +1,9 @@
 """Every format gives the same rows for the same calls, and a damaged file is refused by name."""
 
 import gzip
+import struct
 import sys
+import zlib
 
 import cyvcf2
 import numpy as np
@@ -123,3 +125,40 @@ def test_columns_that_are_not_genotypes(study, calls, tmp_path):
         table = fb.scan_variants(tmp_path / name, *study[1:])
         assert table["freq"].tolist() == pytest.approx((calls.mean() / 2).tolist())
     assert table.loc[0, :"other_allele"].tolist() == ["rs0", "3", 500, "C", "A"]
+
+
+def all_counts(path):
+    source = open_genotypes(path, path.with_name("spool"), None)
+    return source.loader(np.arange(len(source.variants)))()
+
+
+def test_a_male_stays_haploid_after_a_heterozygous_call_and_gp_beats_gt(tmp_path):
+    lines = ["##fileformat=VCFv4.3", "#CHROM POS ID REF ALT QUAL FILTER INFO FORMAT m1 m2 f"]
+    records = ["GT:DS 0:0 1:1 1/1:2", "GT:DS 0/1:1 0:0 0/1:1", "GT:DS .:0.8 .:0.8 .:0.8"]
+    records.append("GT:GP 0:0.75,0.25 1:. 0/1:0,0.6,0.4")
+    lines += [f"X {j + 1} v{j} A G . . . {record}" for j, record in enumerate(records)]
+    (tmp_path / "a.vcf").write_text("\n".join(lines).replace(" ", "\t") + "\n")
+    expected = [[0, 2, 2], [1, 0, 1], [1.6, 1.6, 0.8], [0.5, 2, 1.4]]
+    np.testing.assert_allclose(all_counts(tmp_path / "a.vcf"), expected, atol=1e-4)
+
+
+def test_bgen_probabilities_that_leave_room_for_no_call(tmp_path):
+    chances = np.array([[0.5, 0, 0], [0, 0.25, 0.25], [0, 0, 0]])
+    block = zlib.compress((chances * 2**15).astype("<u2").tobytes())
+    header = struct.pack("<4I4sII", 20, 20, 1, 3, b"bgen", 5, 3)  # layout 1, compressed
+    names = b"".join(struct.pack("<H", 1) + name for name in (b"v", b"r", b"1"))
+    variant = struct.pack("<IIcIcI", 100, 1, b"A", 1, b"C", len(block))
+    (tmp_path / "a.bgen").write_bytes(header + names + variant + block)
+    (tmp_path / "a.sample").write_text("ID missing\n0 0\na 0\nb 0\nc 0\n")
+    np.testing.assert_allclose(all_counts(tmp_path / "a.bgen"), [[0, 1.5, np.nan]], atol=1e-4)
+
+
+def test_the_unused_bits_of_a_bed_file(tmp_path):
+    (tmp_path / "a.bim").write_text("1 a 0 1 A G\n1 b 0 2 A G\n")
+    (tmp_path / "a.fam").write_text("".join(f"f s{i} 0 0 1 1\n" for i in range(3)))
+    (tmp_path / "a.bed").write_bytes(b"\x6c\x1b\x01" + bytes([0b10111000, 0b10001011]))
+    with pytest.warns(fb.FreebirdWarning, match="unused bits"):
+        assert all_counts(tmp_path / "a.bed").tolist() == [[2, 1, 0], [0, 1, 2]]
+    (tmp_path / "a.bed").write_bytes(b"\x6c\x1b\x01" + bytes([0b10111000, 0b11001011]))
+    with pytest.raises(fb.InputError, match="cut short"):  # Those are a fourth sample's calls.
+        all_counts(tmp_path / "a.bed")

@@ -159,9 +159,10 @@ def test_warnings(study):
         fb.mediate(s, g, y > 0)
     with pytest.warns(fb.FreebirdWarning, match="one sample has the label 'Olso'"):
         fb.mediate(s, g, y, covariates=["Olso"] + ["Oslo"] * 29 + ["Bern"] * 30)
-    for copy in (s, y):
-        with pytest.warns(fb.FreebirdWarning, match=f"'again' is a copy of '{copy.name}'"):
-            fb.mediate(s, g.assign(again=2 * copy), y)
+    with pytest.warns(fb.FreebirdWarning, match="'again' is a copy of 'dose'"):
+        fb.mediate(s, g.assign(again=2 * s), y)
+    with pytest.warns(fb.FreebirdWarning, match="'again'.*repeats the outcome"):
+        assert fb.mediate(s, g.assign(again=2 * y), y).diagnostics.n_mediators == 90
 
 
 def test_a_sample_without_any_mediator_is_not_invented(study):

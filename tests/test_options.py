@@ -9,7 +9,7 @@ import freebird as fb
 from freebird._api.flags import with_flags
 from freebird._io.text.choices import Choices
 from freebird._model.declarations import declarations
-from freebird._model.options import Columns, Options
+from freebird._model.options import Columns, Options, Preparation
 from freebird._model.scan_options import (
     VARIANT_DEFAULTS,
     GenomeOptions,
@@ -58,12 +58,18 @@ def test_the_readers_have_the_declared_options():
     assert all(parameters[one.name].default is None for one in declarations(Choices))
 
 
-@pytest.mark.parametrize("one", declarations(Options, SetOptions, GenomeOptions, Choices))
+@pytest.mark.parametrize(
+    "one", declarations(Options, Preparation, SetOptions, GenomeOptions, Choices)
+)
 def test_a_wrong_value_is_refused_by_its_name_in_python_and_by_its_flag_in_a_shell(one):
     if not (one.check or one.choices):
         assert with_flags(f'Use {one.name}="x".') == f"Use {one.spelling} x."
         return
-    (record,) = (r for r in (Options, SetOptions, GenomeOptions, Choices) if hasattr(r, one.name))
+    (record,) = (
+        r
+        for r in (Options, Preparation, SetOptions, GenomeOptions, Choices)
+        if hasattr(r, one.name)
+    )
     with pytest.raises(fb.InputError, match=f"^{one.name} must") as refusal:
         record(**{one.name: "nonsense"})
     assert with_flags(str(refusal.value)).startswith(one.spelling.split("/")[0] + " must")

@@ -222,7 +222,10 @@ def test_doubt_is_refused_and_its_option_settles_it(fit, case):
 @pytest.mark.parametrize(
     ("tables", "message"),
     [
-        ((TRAITS, flat(GENES.reset_index().melt("id"))), "long table.*pivot"),
+        (
+            (TRAITS, flat(GENES.reset_index().melt("id", value_name="a").assign(b=0.5))),
+            "long table.*--long",
+        ),
         (
             (TRAITS, TURNED.set_axis([f"T{i}" for i in range(N)], axis=1)),
             "rows 'g0'.*columns 'T0'.*'S00'",
@@ -427,7 +430,8 @@ def test_value_labels(tmp_path):
     labels = {"arm": {1: "placebo", 2: "drug"}, "age": {99: "refused"}}
     pyreadstat.write_sav(table, str(tmp_path / "a"), variable_value_labels=labels)
     with pytest.warns(fb.FreebirdWarning, match="99.0 = refused"):
-        read = fb.read_phenotypes(tmp_path / "a", na_values=[99])
+        fb.read_phenotypes(tmp_path / "a")
+    read = fb.read_phenotypes(tmp_path / "a", na_values=[99])
     assert list(read["arm"].cat.categories) == ["placebo", "drug"]
     assert read["age"].isna().tolist() == [False, True, False]
 

@@ -13,7 +13,7 @@ ROOT = Path(__file__).resolve().parent.parent
 TESTED_AT_LOWEST = """
     bayes cli clusters containers datasets extensions families gene_sets genomes genotype_files
     input mediate nothing_lost reading scan_sets scan_variants sensitivity tables tails
-    checks second_opinion
+    checks second_opinion exports transform guards options
 """
 TEST_TOOLS = "pytest-xdist hypothesis statsmodels scikit-learn openpyxl polars arviz-stats"
 

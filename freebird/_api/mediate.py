@@ -31,6 +31,7 @@ from .._solvers.kernels import LISTENER
 from .._solvers.sampler import Convergence
 from .._study.cleaning import clean_among
 from .._study.study import Study, prepare, warn_of_copies
+from .._study.transforms import transforms_of
 from ..errors import _recording, _warn
 from ..results import Fit
 
@@ -110,6 +111,7 @@ def call_record(arguments: dict[str, Any], options: Options, warned: list[str]) 
         "command": f"freebird.mediate({', '.join(parts)})",
         "decisions": decisions(tables),
         "warnings": earlier + warned,
+        "transforms": transforms_of(arguments),
         "files": [str(path) for path in files_behind(tables)],
     }
 

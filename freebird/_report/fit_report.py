@@ -97,6 +97,7 @@ def methods(fit: View) -> list[str]:
         f"We estimated the indirect effect of {words.in_words(fit.exposures)} on {fit.outcome} "
         f"through p = {_count(record.n_mediators, 'candidate mediator')} in n = "
         f"{record.n_samples:,} samples, with freebird {fit.run.version}.",
+        *fit.run.transforms,
         words.model_sentence(options),
         *words.data_sentences(options, record.covariates, dict(record.reference_levels)),
         words.estimator_sentence(options),

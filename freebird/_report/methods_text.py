@@ -10,6 +10,7 @@ __all__ = ['MOST_NAMED', 'in_words', 'column_of', 'model_sentence', 'estimator_s
 # %% ../../nbs/report/04_methods_text.ipynb #710140b3
 from collections.abc import Collection, Sequence
 
+from .._estimators.factors import FACTOR_NAME
 from .._fitting.registry import family_named
 from .._model.options import Options
 from . import trust
@@ -83,6 +84,13 @@ def data_sentences(
         if covariates
         else "No covariates were used."
     ]
+    if count := sum(str(name).startswith(FACTOR_NAME) for name in covariates):
+        lines.append(
+            f"The {_count(count, 'hidden factor')} came from the mediators' principal components "
+            "given the exposure, whose own effect on each was found by robust regression (Wang et "
+            "al. 2017). Any broad effect of the exposure on the mediators is adjusted away with "
+            "them."
+        )
     if options.top_variance:
         lines.append(
             f"The mediators were limited to the {options.top_variance:,} of largest variance."

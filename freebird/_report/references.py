@@ -21,6 +21,8 @@ REFERENCES = {
     "Journal of Applied Probability 24:875-887.",
     "Sun and Zhang 2012": "Sun T, Zhang C-H (2012). Scaled sparse linear regression. Biometrika "
     "99:879-898.",
+    "Wang et al. 2017": "Wang J, Zhao Q, Hastie T, Owen AB (2017). Confounder adjustment in "
+    "multiple hypothesis testing. Annals of Statistics 45:1863-1894.",
     "Zhou et al. 2020": "Zhou RR, Wang L, Zhao SD (2020). Estimation and inference for the "
     "indirect effect in high-dimensional linear mediation models. Biometrika 107:573-589.",
 }

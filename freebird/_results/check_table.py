@@ -229,15 +229,15 @@ CHECKS = [
         2.0,
         "the effect that the leading principal components carry, as a z statistic",
         "They may be a real programme, or a batch, cell mix or ancestry. Add any of those that you "
-        "know as covariates. If you know none, say that the effect may be confounded.",
+        "know as covariates. If you know none, fit again with hidden_factors, and report both.",
     ),
     Check(
         "skewed mediators",
         skewed_mediators,
         1 / 3,
         "the share of mediators that are skewed, or mostly zero",
-        "Drop those that are rarely seen, and transform the rest: logarithms for intensities, "
-        "log-ratios for counts, M-values for methylation.",
+        'Use transform, with min_present to drop those that are rarely seen: "log" for '
+        'intensities, "clr" or "log-cpm" for counts, "m-value" for methylation.',
     ),
     Check(
         "influential samples",

@@ -40,7 +40,9 @@ UNRECORDED = (
 
 def recalled(state: Mapping[str, Any]) -> tuple[Options, Run]:
     if call := state["_call"]:
-        return Options.among({**call, **call["options"]}), Run(*(call[n] for n in Run._fields))
+        return Options.among({**call, **call["options"]}), Run(
+            *(call.get(n, ()) for n in Run._fields)
+        )
     known = {name: state[name] for name in ("complete", "method", "level", "family")}
     known["se"] = "robust" if state["_robust"] else "classical"
     if len(state["_study"].data.exposure.names) > len(state["exposures"]):

@@ -36,6 +36,7 @@ class Run(NamedTuple):
     decisions: Sequence[str]  # on how each file was read
     warnings: Sequence[str]
     files: Sequence[str] = ()  # which no output may replace
+    transforms: Sequence[str] = ()  # a sentence on each
 
 
 @dataclass(frozen=True, eq=False)

@@ -101,7 +101,7 @@ class Checkpoint:
         record = {**self.record, **{str(name): value for name, value in notes.items()}}
         write_table(pieces, self.out, record)
         if self.out.suffix.lower() != ".parquet":
-            with atomic(record_path(self.out)) as temporary:
+            with atomic(record_path(self.out), like=self.out) as temporary:
                 temporary.write_text(as_json(record))
         shutil.rmtree(self.folder)
         with suppress(OSError):

@@ -155,6 +155,7 @@ def write_scan_report(
     methods = [
         f"We estimated the indirect effect of {what} in {notes['n_samples']:,} samples, with "
         f"freebird {run.version}.",
+        *run.transforms,
         words.model_sentence(options),
         *words.data_sentences(
             options,

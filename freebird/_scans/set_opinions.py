@@ -7,7 +7,6 @@ the same [second opinion](../results/05_second_opinion.ipynb) as a single fit.""
 __all__ = ['Opinions', 'opinion_lines', 'compared', 'is_raised', 'set_opinions']
 
 # %% ../../nbs/scans/03_set_opinions.ipynb #2f4244fd
-import warnings
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -27,7 +26,7 @@ from .rows import exact_row
 from .sets import SetJob, members_by_set
 from .._study.cleaning import clean_among
 from .._study.study import prepare
-from ..errors import FreebirdWarning
+from ..errors import _muted
 
 # %% ../../nbs/scans/03_set_opinions.ipynb #57f497e3
 class Opinions(NamedTuple):
@@ -76,8 +75,7 @@ def set_opinions(table: pd.DataFrame, **arguments: Any) -> Opinions | None:
     options = options_of(arguments)
     if options.method != "zhou":
         return None
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FreebirdWarning)  # The scan has given them already.
+    with _muted():
         study = prepare(clean_among(arguments, options), options)
         members = list(
             members_by_set(study, arguments["sets"], arguments.get("probe_map")).values()

@@ -5,13 +5,14 @@ that wrong reverses every effect."""
 
 # %% auto #0
 __all__ = ['NO_EVENT', 'EVENT', 'NEGATION', 'CODE', 'NAMED_FOR_CENSORING', 'FEW_CLUSTERS', 'LEAST_CLUSTERS', 'leaning',
-           'only_column', 'has_reference', 'ordered_levels', 'observed_levels', 'observed_events', 'coded_outcome',
-           'cluster_codes', 'warn_of_relatives']
+           'only_column', 'has_reference', 'ordered_levels', 'observed_levels', 'event_among', 'observed_events',
+           'coded_outcome', 'exposure_groups', 'warn_of_uniform_groups', 'cluster_codes', 'warn_of_relatives']
 
 # %% ../../nbs/study/02_outcome_coding.ipynb #57ff448e
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -26,9 +27,12 @@ from ..errors import InputError, _count, _listing, _warn
 # %% ../../nbs/study/02_outcome_coding.ipynb #f3e86b54
 NO_EVENT = (
     r"0|controls?|ctrl|healthy|normal|n|no|none|neg(ative)?|false|alive|living|surviv(ed|ors?|ing)"
-    r"|censored|absent|unaffected|unchecked|benign|well|.*\Wfree"
+    r"|censored|absent|unaffected|unchecked|benign|well|.*free|lost.*|withdr[ae]wn?|remission"
 )
-EVENT = r"cases?|y|yes|pos(itive)?|true|dead|died|death|deceased|event|present|affected|malignant"
+EVENT = (
+    r"cases?|y|yes|pos(itive)?|true|dead|died|death|deceased|event|present|affected|malignant"
+    r"|expired|fail(ed|ure)|(recurr(ed|ence)|relapsed?|progress(ed|ion))(\W.*)?"
+)
 NEGATION = r"(?:did\W+)?(?:no|non|not)[\W_]+|non(?!e\b)"
 CODE = r"(?:\d+[\s:.=)-]+(?=[a-z]))?"
 NAMED_FOR_CENSORING = re.compile(r"(?i)cens(?!us)|cnsr|alive|surviv(ed|or)")
@@ -72,6 +76,9 @@ def ordered_levels(item: Input, rows: Indices) -> tuple[list[str], list[str], bo
     if has_reference(item):
         return labels, levels, True
     signs = {level: leaning(level) for level in levels}
+    codes = {level: re.match(r"([01])\s*[:.=)-]\s*\D", level) for level in levels}
+    if len(set(signs.values())) == 1 and all(codes.values()):
+        signs = {level: int(code[1]) for level, code in codes.items() if code}
     return labels, sorted(levels, key=signs.__getitem__), len(set(signs.values())) > 1
 
 
@@ -80,6 +87,20 @@ def observed_levels(item: Input, rows: Indices) -> tuple[Floats, tuple[str, ...]
     labels, levels, is_clear = ordered_levels(item, rows)
     place = {level: float(k) for k, level in enumerate(levels)}
     return np.array([place[label] for label in labels]), tuple(levels), is_clear
+
+
+def event_among(levels: list[str], name: str, where: str, has_reference: bool) -> str:
+    """The one event, where all the other levels are ways of being censored."""
+    is_cnsr = NAMED_FOR_CENSORING.search(name) and "0" in levels and all(map(str.isdecimal, levels))
+    if is_cnsr and has_reference and levels[0] != "0":
+        return "0"
+    if sorted(map(leaning, levels)) == [-1] * (len(levels) - 1) + [1]:
+        return max(levels, key=leaning)
+    advice = f' If 0 is the event, give reference="{name}={max(levels)}".' if is_cnsr else ""
+    raise InputError(
+        f"{where} holds {_listing(levels)}. Code it 1 for an event and 0 for a censored time. "
+        f"If one of these means missing, give it in na_values.{advice}"
+    )
 
 
 def observed_events(item: Input, rows: Indices) -> tuple[Floats, str]:
@@ -92,10 +113,8 @@ def observed_events(item: Input, rows: Indices) -> tuple[Floats, str]:
             f"{where} has no events: every time is censored, so nothing can be estimated."
         )
     if len(levels) > 2:
-        raise InputError(
-            f"{where} holds {_listing(levels)}. Code it 1 for an event and 0 for a censored time. "
-            "If one of these means missing, give it in na_values."
-        )
+        levels = ["censored", event_among(levels, name, where, has_reference(item))]
+        is_clear = True
     if not (is_clear or levels == ["1"] or leaning(levels[0]) > 0):
         raise InputError(
             f"{where} holds {_listing(levels)}, where we need 1 for an event and 0 for a censored "
@@ -135,6 +154,30 @@ def coded_outcome(
         return outcome, None, None
     return outcome, replace(outcome, values=coded.events[None]), coded.event_level or event_level
 
+# %% ../../nbs/study/02_outcome_coding.ipynb #1b19787c
+def exposure_groups(exposure: Block, references: Mapping[Hashable, Hashable]) -> dict[str, Any]:
+    """The members of each level, and of both values of a two-valued number."""
+    groups, names = dict[str, Any](), [str(name) for name in exposure.names]
+    for name, values in zip(names, exposure.values, strict=True):
+        column = next((one for one in references if name.startswith(f"{one}[")), None)
+        if column is not None:
+            siblings = exposure.values[[one.startswith(f"{column}[") for one in names]]
+            groups |= {name: values == 1, f"{column}[{references[column]}]": ~siblings.any(axis=0)}
+        elif len(both := np.unique(values)) == 2:
+            groups |= {f"{name} = {value:g}": values == value for value in both}
+    return groups
+
+
+def warn_of_uniform_groups(groups: Mapping[str, Any], events: Floats, either_way: bool) -> None:
+    for name, members in groups.items():
+        count, size = events[members].sum(), int(members.sum())
+        if count == 0 or (either_way and count == size):
+            _warn(
+                f"{'None' if count == 0 else 'All'} of the {size:,} samples with {name} had the "
+                "event. The data then set only one end of that group's intervals, and the prior "
+                "pulls its estimates towards no effect. Report the counts, or merge groups."
+            )
+
 # %% ../../nbs/study/02_outcome_coding.ipynb #43f7200e
 FEW_CLUSTERS, LEAST_CLUSTERS = 20, 4
 
@@ -165,12 +208,19 @@ def cluster_codes(item: Input, rows: Indices) -> Indices:
     return np.asarray(codes, dtype=np.intp)
 
 
-def warn_of_relatives(inputs: list[Input], advice: str) -> None:
-    """A reader notes how many samples of its file share a family ID."""
-    for item in inputs:
-        if related := item.table.attrs.get("freebird_relatives"):
+def warn_of_relatives(inputs: Mapping[str, Input], samples: pd.Index, advice: str) -> None:
+    """A reader notes which samples share a subject or a family. `advice` may name the {column}."""
+    used = {
+        name for role in ("exposure", "covariates") if role in inputs for name in inputs[role].table
+    }
+    for item in inputs.values():
+        column, lines = item.table.attrs.get("freebird_relatives", ("", ""))
+        groups = dict(line.partition("\t")[::2] for line in lines.split("\n"))
+        found = pd.Series([groups.get(str(one)) for one in samples] if lines else [], dtype=object)
+        if (related := int(found.dropna().duplicated(keep=False).sum())) and column not in used:
             _warn(
                 f"{_count(related, 'sample')} in {item.table.attrs['freebird_source']} share their "
-                f"FID with another. If they are relatives, the intervals are too narrow. {advice}"
+                f"{column} with another. If they are related, the intervals are too narrow. "
+                + advice.replace("{column}", column)
             )
             return

@@ -22,6 +22,9 @@ from ...errors import InputError, _extra
 
 # %% ../../../nbs/io/genotypes/04_bgen.ipynb #78e0b7e9
 def expected_counts(chances: Floats, ploidy: Any, alleles: int, phased: bool) -> Floats:
+    if not phased:
+        total = np.nansum(chances, axis=1, keepdims=True)
+        chances = chances / np.where(total > 0, total, np.nan)
     haploid = 2 - 2 * chances[:, 0]
     if ploidy.max() < 2:
         return haploid

@@ -29,7 +29,7 @@ from pyarrow import csv
 from ..._arrays import Floats, Indices
 from .catalogue import PIECE, VARIANT_COLUMNS, Catalogue
 from ..text.lines import open_both, read_lines, unreadable
-from ...errors import InputError, _extra
+from ...errors import InputError, _extra, _warn
 
 # %% ../../../nbs/io/genotypes/01_plink.ipynb #457567d6
 Loader = Callable[[], Floats]
@@ -188,12 +188,14 @@ def bed_genotypes(path: Path, scratch: Path | None = None) -> Genotypes:
     n, size = len(samples), path.stat().st_size
     width = (n + 3) // 4
     padding = np.frombuffer(start, np.uint8)[2 + width :: width] >> 2 * (n % 4 or 4)
-    if size != 3 + width * len(variants) or padding.any():
+    if size != 3 + width * len(variants) or len(set(padding.tolist())) > 1:
         raise InputError(
             f"{path} ({size:,} bytes) does not fit the {n:,} samples of {files[2].name} and the "
             f"{len(variants):,} variants of {files[1].name}. One of the three is cut short or "
             "belongs to other data: copy them again."
         )
+    if padding.any():  # The same filler everywhere is some writer's habit, and no sample's calls.
+        _warn(f"The unused bits of {path} are not zero. Check that {files[2].name} is whole.")
     load = partial(load_bed, path.resolve(), n, len(variants))
     return Genotypes(samples, n, variants, partial(partial, load), files, tuple(others), autosomes)
 

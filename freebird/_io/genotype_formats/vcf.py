@@ -110,16 +110,19 @@ class Records:
     def __init__(self, n: int) -> None:
         self.n, self.chromosome, self.known = n, "", np.zeros(n)
         self.calls, self.ploidies = Lookup(count_of_call), Lookup(ploidy_of_call)
+        self.mixed = Lookup(lambda call: len(set(called_alleles(call))) > 1)
         self.dosages, self.others = Lookup(total_dosage), dict[tuple[str, int], Lookup]()
 
     def ploidy(self, chromosome: str, calls: list[str]) -> Floats:
         """Each sample's ploidy, or 0 where it cannot be known."""
         stated = self.ploidies.of(calls)
         last = self.known if chromosome == self.chromosome else np.zeros(self.n)
-        self.chromosome, self.known = chromosome, np.where(stated > 0, stated, last)
-        if not (self.known == 1).any():
+        is_telling = (stated > 0) & (self.mixed.of(calls) == 0)
+        self.chromosome, self.known = chromosome, np.where(is_telling, stated, last)
+        now = np.where(stated > 0, stated, last)
+        if not (now == 1).any():
             return np.full(self.n, 2.0)
-        return self.known if (self.known > 1).any() else np.ones(self.n)
+        return now if (now > 1).any() else np.ones(self.n)
 
     def counts(self, chromosome: str, alleles: int, keys: list[str], samples: str) -> Floats | None:
         """None if the record has no field that gives a genotype."""
@@ -131,13 +134,15 @@ class Records:
                 dosage[ploidy == 1] *= 2
                 dosage[(ploidy == 0) & (dosage > 0) & (dosage <= 1)] = np.nan
             return np.where(np.isnan(dosage), self.calls.of(calls), dosage)
-        if "GT" in fields:
-            return self.calls.of(fields["GT"])
+        called = self.calls.of(fields["GT"]) if "GT" in fields else None
         for key, function in {"HDS": count_of_haplotypes, "GP": count_of_probabilities}.items():
             if key in fields:
                 lookup = self.others.setdefault((key, alleles), Lookup(partial(function, alleles)))
-                return lookup.of(fields[key])
-        return None
+                expected = lookup.of(fields[key])
+                return (
+                    expected if called is None else np.where(np.isnan(expected), called, expected)
+                )
+        return called
 
 # %% ../../../nbs/io/genotypes/03_vcf.ipynb #bb6df720
 BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")

@@ -30,10 +30,15 @@ def as_typed(value: object) -> str:
     return value.isoformat()[:10] if isinstance(value, date) else str(value)
 
 
-def sheet_rows(sheet: Any) -> Iterator[Row]:
+def sheet_rows(sheet: Any, decimal: str | None = None) -> Iterator[Row]:
     top = sheet.start[0] + 1 if sheet.start else 1
     for number, values in enumerate(sheet.to_python(), top):
         cells = [as_typed(value) for value in values]
+        if decimal == ",":
+            pairs = zip(cells, values, strict=True)
+            cells = [
+                cell.replace(".", ",") if type(value) is float else cell for cell, value in pairs
+            ]
         if any(map(str.strip, cells)):
             yield number, cells
 
@@ -120,7 +125,8 @@ def sheet_grid(path: Path, plain: Path, choices: Choices, sought: Collection[str
             name = guess_sheet(path, book, sought)
         else:
             name = named_sheet(path, book.sheet_names, choices.sheet)
-        grid = as_grid(path, sheet_rows(book.get_sheet_by_name(name)), None, choices)
+        rows = sheet_rows(book.get_sheet_by_name(name), choices.decimal)
+        grid = as_grid(path, rows, None, choices)
     except (CalamineError, OSError, zipfile.BadZipFile) as error:
         raise unreadable(path, error) from None
     grid.notes.insert(0, f"sheet {name!r}")

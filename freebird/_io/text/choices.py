@@ -9,6 +9,7 @@ __all__ = ['DELIMITERS', 'Choices', 'Misfit']
 # %% ../../../nbs/io/text/01_choices.ipynb #40b7184c
 from collections.abc import Collection
 from dataclasses import dataclass
+from typing import Any
 
 from ..._model.declarations import Declared, option, whole
 from ...errors import InputError
@@ -61,6 +62,17 @@ class Choices(Declared):
         'A * stands for any text, as in "LFQ intensity {}" or "{}_S*".',
         metavar="TEXT",
     )
+    layer: str | None = option(
+        None,
+        "The layer of an AnnData file that holds the mediators, in place of X.",
+        metavar="NAME",
+    )
+    long: str | None = option(
+        None,
+        "For a table with a row for each sample and mediator: the columns of names and of values.",
+        'They are parted by a comma, as in "Assay,NPX".',
+        metavar="NAMES,VALUES",
+    )
     shared: frozenset[str] = frozenset()  # options that may have been meant for another file
 
     def __post_init__(self) -> None:
@@ -83,9 +95,13 @@ class Choices(Declared):
     def missing_codes(self) -> frozenset[str] | None:
         if self.na_values is None:
             return None
-        several = isinstance(self.na_values, Collection) and not isinstance(self.na_values, str)
+        codes: Any = self.na_values
+        if isinstance(
+            codes, str
+        ):  # As on the command line, so that one piece of advice serves both.
+            codes = [codes, *codes.split(",")]
         return frozenset(
-            str(code).strip() for code in (self.na_values if several else [self.na_values])
+            str(code).strip() for code in (codes if isinstance(codes, Collection) else [codes])
         )
 
 # %% ../../../nbs/io/text/01_choices.ipynb #7abbefca

@@ -5,8 +5,8 @@ Which rows are the table?"""
 
 # %% auto #0
 __all__ = ['DELIMITER_NAMES', 'Grid', 'take_head', 'is_comment', 'is_title', 'is_group_heading', 'is_commented_header',
-           'find_header', 'chosen_header', 'full_header', 'declared_groups', 'is_remark', 'is_prose', 'fitted',
-           'data_rows', 'as_grid', 'text_grid']
+           'after_wide_comments', 'find_header', 'chosen_header', 'full_header', 'declared_groups', 'is_remark',
+           'is_prose', 'fitted', 'data_rows', 'as_grid', 'text_grid']
 
 # %% ../../../nbs/io/text/04_layout.ipynb #81b2b729
 import re
@@ -63,9 +63,12 @@ def is_title(cells: list[str], width: int, spaced: bool) -> bool:
 
 
 def is_group_heading(cells: list[str], below: list[str]) -> bool:
-    names = [name for name in below[1:] if name]
-    could_be_header = not any(map(is_number, below)) and len(set(names)) == len(below) - 1
-    spans = len(set(filter(None, cells[1:]))) < len(cells) - 1 and len(cells) == len(below)
+    names, groups = set(filter(None, below[1:])), set(filter(None, cells[1:]))
+    nearly_distinct = len(names) >= max(0.7 * (len(below) - 1), 3 * len(groups))
+    could_be_header = not any(map(is_number, below)) and (
+        len(names) == len(below) - 1 or nearly_distinct
+    )
+    spans = len(groups) < len(cells) - 1 and len(cells) == len(below)
     names_the_ids = is_id_heading(below[0]) and not is_id_heading(cells[0].lstrip("#"))
     return could_be_header and (spans or names_the_ids)
 
@@ -73,6 +76,17 @@ def is_group_heading(cells: list[str], below: list[str]) -> bool:
 def is_commented_header(cells: list[str], below: list[str]) -> bool:
     """What looked like a comment is the header, if the next row already holds measurements."""
     return len(cells) == len(below) and all(cells) and any(map(is_fraction, below))
+
+
+def after_wide_comments(rows: list[list[str]], start: int) -> int:
+    """The place of a plain header beneath the lines that begin with #, if there is one."""
+    place = next((k for k in range(start, len(rows)) if rows[k][0][:1] != "#"), len(rows))
+    if place + 1 >= len(rows) or any(cells[0] == "#q2:types" for cells in rows[start:place]):
+        return start
+    cells, below = rows[place], rows[place + 1]
+    could_be_header = all(cells) and len(set(cells)) == len(cells) == len(below)
+    stands_out = any(map(is_id_heading, cells)) or all(map(is_number, below[1:]))
+    return place if could_be_header and stands_out and not any(map(is_number, cells)) else start
 
 
 def find_header(head: list[Row], spaced: bool) -> int:
@@ -83,6 +97,7 @@ def find_header(head: list[Row], spaced: bool) -> int:
         is_comment(rows[start], width) or is_title(rows[start], width, spaced)
     ):
         start += 1
+    start = after_wide_comments(rows, start)
     if 0 < start < len(rows) and is_commented_header(rows[start - 1], rows[start]):
         return start - 1
     while start + 2 < len(rows) and is_group_heading(rows[start], rows[start + 1]):

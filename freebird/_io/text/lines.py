@@ -10,6 +10,7 @@ __all__ = ['DAMAGE', 'MARKS', 'Line', 'CHUNK', 'LONGEST_LINE', 'as_path', 'unrea
 # %% ../../../nbs/io/text/00_lines.ipynb #68d03b78
 import bz2
 import codecs
+import errno
 import gzip
 import io
 import lzma
@@ -34,6 +35,11 @@ def as_path(path: object) -> Path:
 
 
 def unreadable(path: Path, error: Exception) -> InputError:
+    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        return InputError(
+            f"There is no room in {tempfile.gettempdir()} for a temporary copy of {path}: "
+            f"{error.strerror}. Make room, or set TMPDIR to a larger folder."
+        )
     if isinstance(error, OSError) and error.strerror:
         return InputError(f"Cannot read {path}: {error.strerror}. Check the path.")
     return InputError(f"{path} is damaged or cut short ({error}). Copy or save it again.")

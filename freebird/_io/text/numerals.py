@@ -13,6 +13,8 @@ from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass
 
+import numpy as np
+
 from ...errors import InputError, _warn
 
 # %% ../../../nbs/io/text/02_numerals.ipynb #89562b7e
@@ -117,9 +119,12 @@ def find_notation(
 ) -> Notation:
     """The notation of these distinct cells. `elsewhere` holds the sure marks of the whole file."""
     own, ambiguous = sure_marks(cells), [cell for cell in cells if AMBIGUOUS.fullmatch(cell)]
-    if delimiter is None:  # A workbook's numbers are typed, and we wrote their points ourselves.
-        own.update(cell[-4] for cell in ambiguous if "." in cell)
-        elsewhere = ()
+    if delimiter is None:  # A workbook's numbers are typed, and we wrote their marks ourselves.
+        ours, elsewhere = stated or ".", ()
+        if stated or own[ours] or any(ours in cell for cell in ambiguous):
+            return (
+                Notation(ours, grouped=True) if stated else with_thousands(ours, cells, ambiguous)
+            )
     if stated and (own[stated] or not own):
         return Notation(stated, grouped=True)
     if own:
@@ -146,5 +151,6 @@ def is_missing(cell: str, codes: Collection[str] | None) -> bool:
 
 
 def numeric_codes(codes: Collection[str] | None, notation: Notation) -> list[float]:
-    """The user's codes that are numbers: -999 must also match -999.0."""
-    return [value for value in map(notation.number, codes or ()) if value is not None]
+    """The user's codes that are numbers: -999 must also match -999.0, and -9.9 its single."""
+    values = [value for value in map(notation.number, codes or ()) if value is not None]
+    return values + [float(np.float32(value)) for value in values if abs(value) < 1e38]
