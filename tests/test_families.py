@@ -308,5 +308,5 @@ def test_the_commands_equal_the_library(timed, run, tmp_path):
     assert "'flare', which 109" in run("fit", *files, *survival, "status", *reference)[1]
     binary = run("fit", *files, "--family", "binary", "--outcome", "status", *reference)[1]
     assert "odds ratio" in binary
-    assert "relapse" in binary
-    assert "remission" not in binary
+    assert "flare" in binary
+    assert "quiet" not in binary

@@ -67,7 +67,7 @@ def test_censored_at_time_zero(cohort):
     s, g, y, died = cohort
     first = int(died.argmin())
     y[first] = 0
-    with pytest.raises(fb.InputError, match='censored at time zero.*missing="drop"'):
+    with pytest.raises(fb.InputError, match=r'censored at time zero.*missing="drop"'):
         survival(s, g, y, died)
     assert survival(s, g, y, died, missing="drop").diagnostics.samples_dropped == (first,)
     with pytest.raises(fb.InputError, match="not positive"):
