@@ -51,7 +51,8 @@ bench: $(ENV) .venv/40acaa9 .venv/8ec9a6c
 	$(UV) pip install --quiet --python $(BIN)/python --editable '.[bench]'
 	$(BIN)/python tools/bench_fit.py
 	$(BIN)/python tools/bench_bayes.py
-	$(BIN)/python tools/bench_arrays.py
+	$(BIN)/python tools/bench_epigenome.py
+	OMP_NUM_THREADS=1 $(BIN)/python tools/bench_cliffs.py
 	$(BIN)/python tools/bench_sizes.py
 	$(BIN)/python tools/bench_sets.py
 	$(BIN)/python tools/bench_genomes.py

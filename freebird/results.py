@@ -237,8 +237,10 @@ class Fit:
             `p_value`, and the `q_value` among that exposure's rows. A copy of an earlier mediator
             is not tested again: it repeats that one's result, and names it in `same_as`. A "bayes"
             fit adds `probability`, the posterior probability that the mediator affects the outcome.
-            For a diagnosis or a time, `outcome_path` is a posterior mean on the log scale. There
-            is then no test, so go by `probability`: the p-values and q-values are NaN.
+            `product_ci_low` and `product_ci_high` are the product's interval. Moved mediators that
+            are very alike name their leader in `group`, and `group_q_value` tests that at least one
+            of them mediates. For a diagnosis or a time, the second path and the product are log
+            ratios.
 
         Examples
         --------

@@ -205,10 +205,17 @@ def test_disagreement_gets_a_sentence(run, tmp_path):
     assert "Monte Carlo error" in text
 
 
-def test_a_long_fit_shows_progress(study, monkeypatch, capsys):
-    monkeypatch.setattr("freebird._api.mediate.LONG_SAMPLING", 10)
-    indirect(*study)
-    assert "sampling" in capsys.readouterr().err
+@pytest.mark.parametrize("family", ["linear", "binary"])
+def test_near_copies_that_the_exposure_tells_apart_converge(family):
+    rng = np.random.default_rng(0)
+    s, g = rng.normal(size=300), rng.normal(size=(300, 1000))
+    g[:, 500:] = g[:, :500] + 0.02 * g[:, 500:]
+    g[:, :40] += 0.5 * s[:, None]
+    y = g[:, :5].sum(axis=1) - 2 * s + rng.normal(size=300)
+    fit = fb.mediate(s, g, y if family == "linear" else y > 0, method="bayes", family=family)
+    row = fit.tidy().iloc[0]
+    assert fit.diagnostics.sweeps < 30_000
+    assert row["ci_high"] > 0
 
 
 def test_a_fit_from_a_later_format_is_refused(study, monkeypatch):

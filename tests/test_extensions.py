@@ -1,6 +1,7 @@
 """The balanced estimator, robust errors, shares, single mediators, surrogates and permutations."""
 
 import pickle
+import time
 
 import numpy as np
 import pandas as pd
@@ -71,13 +72,25 @@ def test_robust_errors_of_a_rare_exposure_stay_honest(study):
 
 
 def test_a_long_fit_names_the_faster_method(study, monkeypatch, capsys):
-    monkeypatch.setattr(_mediate, "LONG_FIT", 1000)
+    slow(monkeypatch)
     fb.mediate(*study)
-    messages = capsys.readouterr().err
-    assert "balanced" in messages
-    assert int(messages.split("solving: ")[-1].split()[0]) > 5
+    assert '"balanced" is much faster' in capsys.readouterr().err
     fb.mediate(*study, method="balanced")
-    assert "solving" not in capsys.readouterr().err
+    said = capsys.readouterr().err
+    assert "Fitting" in said
+    assert "faster" not in said
+
+
+def slow(monkeypatch):
+    estimate = _mediate.estimate
+    monkeypatch.setattr("freebird._io.progress.PATIENCE", 0.01)
+    monkeypatch.setattr(_mediate, "estimate", lambda *given: time.sleep(0.3) or estimate(*given))
+
+
+def test_a_quick_fit_shows_no_progress(study, monkeypatch, capsys):
+    monkeypatch.setattr("freebird._io.progress.PATIENCE", 1000)
+    fb.mediate(*study)
+    assert "Fitting" not in capsys.readouterr().err
 
 
 def test_proportion(study):

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from timing import ONE_THREAD, RESULTS, Report, seconds
+from timing import ONE_THREAD, Report, released, seconds
 
 import freebird as fb
 from freebird._simulation.cohort import correlated_mediators
@@ -59,10 +59,9 @@ def main() -> None:
     if sys.argv[1:]:
         print(json.dumps(timed()))
         return
-    released = {"PYTHONPATH": str(RESULTS.parents[2] / ".venv" / RELEASE)}
     new, old = (
         json.loads(subprocess.check_output([sys.executable, __file__, "time"], env=environment))
-        for environment in (ONE_THREAD, ONE_THREAD | released)
+        for environment in (ONE_THREAD, ONE_THREAD | released(RELEASE))
     )
     report = Report("bayes")
     cases = [(family, f"{n:,} x {p:,}") for family in FAMILIES for n, p, _ in SIZES]

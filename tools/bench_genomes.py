@@ -11,10 +11,11 @@ from statistics import median
 
 import numpy as np
 import pandas as pd
-from timing import AS_RELEASED, FREEBIRD, RELEASE, Report, run, seconds, watched
+from timing import FREEBIRD, Report, released, run, seconds, watched
 
 from freebird._simulation.cohort import correlated_mediators
 
+RELEASE = "8ec9a6c"
 PAPER = 284, 1000, 1_362_849  # samples, mediators, variants
 IMPUTED = 284, 100, 10_000_000
 BIOBANK = 20_000, 1000, 200_000
@@ -32,16 +33,14 @@ def simulate(folder: Path, n: int, p: int, variants: int) -> None:
     run("plink2", "--dummy", n, variants, "--seed", 1, "--make-bed", "--out", folder / "g")
 
 
-def scan(
-    folder: Path, *options: object, jobs: int = 2, released: bool = False
-) -> tuple[float, float]:
+def scan(folder: Path, *options: object, jobs: int = 2, old: bool = False) -> tuple[float, float]:
     """From files to Parquet."""
     return watched(
         *(*FREEBIRD, "scan-variants", "--phenotypes", folder / "phenotypes.tsv", "--outcome", "y"),
         *("--mediators", folder / "mediators.tsv", "--genotypes", folder / "g.bed"),
         *("--covariates", "a,b,c,d,e", "--jobs", jobs, *options),
-        *("--out", folder / ("old.parquet" if released else "new.parquet")),
-        env=AS_RELEASED if released else None,
+        *("--out", folder / ("old.parquet" if old else "new.parquet")),
+        env=released(RELEASE) if old else None,
     )
 
 
@@ -78,17 +77,17 @@ def record(
 
 def papers_genome(report: Report, folder: Path) -> None:
     simulate(folder, *PAPER)
-    for released in (False, True):  # Both compile their kernels.
-        scan(folder, "--region", "1:1-20000", released=released)
+    for is_old in (False, True):  # Both compile their kernels.
+        scan(folder, "--region", "1:1-20000", old=is_old)
     runs, released_times = [scan(folder)], []
     for _ in range(2):  # In turn, as a machine's speed drifts.
-        released_times.append(scan(folder, released=True)[0])
+        released_times.append(scan(folder, old=True)[0])
         runs.append(scan(folder))
     old = median(released_times)
     (time, peak), peer = map(median, zip(*runs, strict=True)), median(glm(folder) for _ in range(3))
     name = f"{PAPER[2]:,} variants"
     report.add(f"{name}: {RELEASE} (s)", old)
-    report.add(f"{name}: {RELEASE} / now", old / time, least=4)
+    report.add(f"{name}: {RELEASE} / now", old / time, least=1.7)
     report.add(f"{name}: scan-variants / plink2", time / peer, most=15)
     report.add(f"{name}: peak memory of all processes (MB)", peak, most=2000)
     record(report, PAPER, time, peak, peer)

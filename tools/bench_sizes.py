@@ -58,7 +58,8 @@ def measure(
                     result["seconds"] = min(result["seconds"], again["seconds"])
                 ratio, gap = old["seconds"] / ours["seconds"], np.subtract(old["z"], ours["z"])
                 report.add(f"{name}: {work}, {RELEASE} / now", ratio, least=speed_ups[work])
-                report.add(f"{name}: {work}, largest change of z", np.abs(gap).max(), most=1e-6)
+                if work != "mediators()":  # whose test is not the release's
+                    report.add(f"{name}: {work}, largest change of z", np.abs(gap).max(), most=1e-6)
 
 
 def real_studies() -> Iterator[tuple[str, Study]]:

@@ -24,7 +24,14 @@ ONE_THREAD = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 # Without -P, a checkout in the working folder would hide the release.
 FREEBIRD = sys.executable, "-P", "-c", "from freebird.cli import main; main()"
 RELEASE = "40acaa9"
-AS_RELEASED = {"PYTHONPATH": str(RESULTS.parents[2] / ".venv" / RELEASE)}  # from `make bench`
+
+
+def released(commit: str) -> dict[str, str]:
+    """The environment in which that release runs. `make bench` installs it."""
+    return {"PYTHONPATH": str(RESULTS.parents[2] / ".venv" / commit)}
+
+
+AS_RELEASED = released(RELEASE)
 
 
 def seconds(work: Callable[[], object], repeats: int = 1) -> float:

@@ -72,20 +72,18 @@ def paths(table: pd.DataFrame, ax: Axes | None) -> Axes:
     """Draw the z of each mediator's two paths, and name the ten best with a q-value below 0.05."""
     ax, found = canvas(ax, 6, 4.2), table["q_value"] < 0.05
     x, y = (table[name] / table[f"{name}_se"] for name in ("exposure_path", "outcome_path"))
-    rank, label, ylabel = table["p_value"], "q-value below 0.05", "z of the path to the outcome"
-    if rank.isna().all():
-        y, ylabel = table["probability"], "probability of affecting the outcome"
-        rank, found, label = -y, (y > 0.5) & (x.abs() > 1.96), "probable, and moved by the exposure"
     ax.axhline(0, color=GREY, linewidth=0.8)
     ax.axvline(0, color=GREY, linewidth=0.8)
-    ax.plot(x[~found], y[~found], ".", color=GREY, alpha=0.4, markersize=4)
-    ax.plot(x[found], y[found], "o", color=VERMILION, label=label)
-    names = table["mediator"].map(str)
+    drawn = ~found & y.notna()
+    ax.plot(x[drawn], y[drawn], ".", color=GREY, alpha=0.4, markersize=4)
+    ax.plot(x[found], y[found], "o", color=VERMILION, label="q-value below 0.05")
+    best = table[found].nsmallest(10, "p_value")
+    names = best["mediator"].map(str)
     if table["exposure"].nunique() > 1:
-        names = names + " (" + table["exposure"] + ")"
-    name_points(ax, ((names[i], x[i], y[i]) for i in rank[found].nsmallest(10).index))
+        names = names + " (" + best["exposure"] + ")"
+    name_points(ax, ((names[i], x[i], y[i]) for i in best.index))
     ax.margins(0.12)
-    ax.set(xlabel="z of the path from the exposure", ylabel=ylabel)
+    ax.set(xlabel="z of the path from the exposure", ylabel="z of the path to the outcome")
     if found.any():
         ax.legend(framealpha=0.9)
     return ax

@@ -53,7 +53,8 @@ def balanced(sample: Sample, tau: float | None = None, se: str = "classical") ->
     q = len(s)
     tau = LIGHTER * paper_tau(sample) if tau is None else tau
 
-    moved = strongest(np.abs([scaled_lasso(g, row).coef for row in s]).sum(axis=0), g.n - q - 2)
+    strength = np.abs([scaled_lasso(g, row, frugal=True).coef for row in s]).sum(axis=0)
+    moved = strongest(strength, g.n - q - 2)
     rest = residualised(g, g.take(moved))  # G'
     left = rest.without(s)  # S'
     refuse_inseparable(left, s)

@@ -39,7 +39,10 @@ def left_out_by_cluster(residual: Floats, variables: Floats, clusters: Clusters)
 
 # %% ../../nbs/method/beyond/05_clusters.ipynb #27bd83e1
 def cluster_sums(parts: Floats, clusters: Clusters) -> Floats:
-    return np.array([np.bincount(clusters.codes, row) for row in parts])
+    if len(parts) < 20:
+        return np.array([np.bincount(clusters.codes, row) for row in parts])
+    order, sizes = np.argsort(clusters.codes, kind="stable"), np.bincount(clusters.codes)
+    return np.asarray(np.add.reduceat(parts[:, order], np.cumsum(sizes) - sizes, axis=1))
 
 
 def clustered(sample: Sample, influence: Floats, noise: Noise, clusters: Clusters) -> Floats:

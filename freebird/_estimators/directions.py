@@ -17,7 +17,7 @@ from scipy.linalg import cho_factor, cho_solve, eigh
 
 from .._arrays import Floats, Indices
 from .._model.sample import Sample
-from .._solvers.gram import COLLINEAR, Residualised, largest
+from .._solvers.gram import COLLINEAR, Residualised, down, largest
 from .._solvers.krylov import leading_eigenvectors
 
 # %% ../../nbs/method/beyond/02_directions.ipynb #efa49d24
@@ -44,7 +44,7 @@ def leading_factors(rest: Residualised, count: int) -> Floats:
     wanted = size - count, size - 1
 
     def combined(coef: Floats) -> Floats:
-        return rest.without(coef * rest.factor @ rest.columns)
+        return rest.without(down(coef * rest.factor, rest.columns))
 
     if size > LARGEST_EXACT:
         samples = rest.columns.shape[1]
@@ -103,7 +103,7 @@ MOST_BALANCED, SAMPLES_PER_BALANCED = 30, 10
 def balancing_directions(sample: Sample, chosen: Indices, others: Floats) -> Floats:
     """For each exposure, the d that balances the `chosen` mediators and the `others` directions."""
     slopes, columns = slopes_of(sample), sample.mediators.columns
-    free = np.vstack([columns[chosen], others @ columns])
+    free = np.vstack([columns[chosen], down(others, columns)])
     if not sample.complete:
         free -= free @ sample.exposure.T @ sample.precision @ sample.exposure
     size = np.maximum(np.linalg.norm(free, axis=1), 1e-100)
@@ -136,7 +136,7 @@ def free_directions(
     if prior == "dense":
         rows.extend(adjusted_shifts(slopes * rest.factor, axes) * rest.factor)
     if sample.complete:
-        rows.extend([*slopes, *gram.covariance(slopes @ gram.columns)])
+        rows.extend([*slopes, *gram.covariance(down(slopes, gram.columns))])
     elif sample.response is not None:
         rows.extend(slopes)
     count = min(MOST_BALANCED, gram.n // SAMPLES_PER_BALANCED)

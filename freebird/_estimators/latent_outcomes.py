@@ -13,12 +13,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._arrays import Floats
-from .bayes import Reduced, as_start, reduce
+from .bayes import Reduced, as_start, reduce, sampler_data
 from .._model.family import Response
 from .._model.sample import Estimate, Sample
 from .._solvers.gram import COLLINEAR
 from .._solvers.latent import Latent, LatentChains
-from .._solvers.sampler import Prior, Regression, converge
+from .._solvers.sampler import Prior, converge
 
 # %% ../../nbs/method/outcomes/00_latent_outcomes.ipynb #c51c1e29
 INTERCEPT_SD, COEFFICIENT_SD = 10.0, 2.5
@@ -90,7 +90,7 @@ def family_chains(
     contrasts = np.vstack([b, 0 * b] if sample.complete else [b, -b, 0 * b])
     model = latent_model(sample, response, reduced.free, readout)
     prior = response.prior(sample.p)
-    data = Regression.of(reduced.columns, view.outcome, len(view.outcome))
+    data = sampler_data(reduced.view, view.outcome, len(view.outcome), can_square=False)
     return LatentChains(response.sweeps, model, data, prior, contrasts, guess, seed)
 
 # %% ../../nbs/method/outcomes/00_latent_outcomes.ipynb #d863cece

@@ -109,10 +109,11 @@ def claimed(out: Any, inputs: Iterable[Any] = ()) -> Iterator[Path | None]:
 
 # %% ../../nbs/io/03_output.ipynb #88e38b38
 @contextmanager
-def atomic(path: Path, like: Path | None = None) -> Iterator[Path]:
+def atomic(path: Path, like: Path | None = None, durable: bool = True) -> Iterator[Path]:
     """Give a temporary path, which replaces `path` if the block ends well.
 
-    It has the permissions of `like`, or else of the file that it replaces.
+    It has the permissions of `like`, or else of the file that it replaces. Unless it is
+    `durable`, a power cut may damage it.
     """
     temporary = path.with_name(f".{os.getpid()}.{path.name}")
     try:
@@ -120,8 +121,9 @@ def atomic(path: Path, like: Path | None = None) -> Iterator[Path]:
         if mode is not None:
             temporary.touch(0o600)
         yield temporary
-        with open(temporary, "r+b") as file:
-            os.fsync(file.fileno())
+        if durable:
+            with open(temporary, "r+b") as file:
+                os.fsync(file.fileno())
         if mode is not None:
             temporary.chmod(mode)
         temporary.replace(path)

@@ -31,6 +31,7 @@ NAMES = [
     "exposure",
     "mediator",
     "same_as",
+    "group",
     "set",
     "variant",
     "chrom",
@@ -46,7 +47,9 @@ def text_columns_of(path: Path) -> list[str]:
 
 def read_text(path: Path, **options: Any) -> Any:
     """The cells as they were typed. An empty one is missing, unless it is a name."""
-    blank = [name for name in text_columns_of(path) if name not in NAMES or name == "same_as"]
+    blank = [
+        name for name in text_columns_of(path) if name not in NAMES or name in ("same_as", "group")
+    ]
     missing = {name: [""] for name in blank}
     return pd.read_csv(
         path, sep=separator(path), dtype=str, keep_default_na=False, na_values=missing, **options

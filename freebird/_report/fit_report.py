@@ -118,14 +118,13 @@ def methods(fit: View) -> list[str]:
         )
     if not fit.options.complete:
         lines.append("The interval for the share mediated follows Fieller 1954.")
-    if fit.family.is_linear:
-        lines.append(
-            "Single mediators were tested by the joint significance of their two paths, from "
-            "least squares and a debiased lasso, with the false discovery rate "
-            "controlled as by Benjamini and Hochberg 1995."
-        )
-        if not fit.options.complete:
-            lines.append("Sensitivity to confounding was bounded after Cinelli and Hazlett 2020.")
+    lines.append(
+        "Single mediators were tested by the joint significance of their two paths, from least "
+        "squares and a mixed model. The false discovery rate was controlled as by Benjamini and "
+        "Hochberg 1995, first on the exposure's paths and then among the mediators that it moved."
+    )
+    if "sensitivity" in fit.family.supports and not options.complete:
+        lines.append("Sensitivity to confounding was bounded after Cinelli and Hazlett 2020.")
     return lines
 
 # %% ../../nbs/report/07_fit_report.ipynb #018882b0

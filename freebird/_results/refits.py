@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 
 from .._estimators.balanced import Inseparable
 from .._fitting.estimate import estimate
+from .._io.progress import when_slow
 from .._model.options import Options
 from .._model.sample import Sample
 from .effects import Effects
@@ -22,7 +23,8 @@ class NoRefit(Exception):
 
 def refit(study: Study, sample: Sample, options: Options) -> Effects:
     try:
-        found = estimate(sample, options)
+        with when_slow(f"fitting again by {options.method}"):
+            found = estimate(sample, options)
     except Inseparable as error:
         raise NoRefit(str(error)) from None
     if found.convergence and not found.convergence.reached:

@@ -15,6 +15,7 @@ import pandas as pd
 
 from .._diagnostics import Diagnostics, was_raised
 from .._fitting.registry import family_named
+from .._io.progress import when_slow
 from .._model.family import Family
 from .._model.options import Options
 from .check_table import Subject, check_table
@@ -93,8 +94,8 @@ class View:
 
     def mediators(self, top: int = 2000) -> pd.DataFrame:
         _check_count("top", top, 1)
-        seed = self.options.seed if self.options.method == "bayes" else None
-        return mediator_table(self.study, self.options.se == "robust", top, seed)
+        with when_slow("testing the mediators"):
+            return mediator_table(self.study, self.options, top)
 
     def sensitivity(self) -> Sensitivity:
         if "sensitivity" not in self.family.supports:

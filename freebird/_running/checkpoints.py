@@ -87,7 +87,7 @@ class Checkpoint:
         )
 
     def save(self, stage: str, rows: Indices, values: Floats) -> None:
-        with atomic(self.folder / f"{stage}-{rows[0]}.npz") as temporary:
+        with atomic(self.folder / f"{stage}-{rows[0]}.npz", durable=False) as temporary:
             np.savez(temporary, rows=rows, values=values)
 
     def saved(self, stage: str) -> Iterator[tuple[Indices, Floats]]:

@@ -20,7 +20,8 @@ from .._fitting.estimate import estimate
 from .._fitting.registry import family_named
 from .._model.options import Options
 from .._model.sample import Sample
-from .._results.inference import Multiplicity, wald_columns
+from .._results.inference import wald_columns
+from .._solvers.multiplicity import Multiplicity
 from .._solvers.scaled_lasso import LassoFit
 from .._study.cleaning import Cleaned
 from ..errors import InputError, _count, _warn

@@ -37,12 +37,15 @@ class Errors:
             residual = left_out(lasso.residual, fitted, n)
         return cls(sample.outcome, lasso, n - 1, residual)
 
-    def __call__(self, s: Floats, u: Floats) -> Floats:
-        """Classical errors need only the length of `u`, which may then be in any coordinates."""
+    def __call__(self, s: Floats, u: Floats, factor: Floats | float = 1.0) -> Floats:
+        """Classical errors need only the length of `u`, which may then be in any coordinates.
+
+        For them, `s` and `u` may also lack a `factor`.
+        """
         y, size = self.outcome, self.size
         variance1 = self.lasso.sigma**2
-        variance2 = np.maximum(0, (y @ y - (s @ y) ** 2 / size) / (size - 1) - variance1)
-        variance = variance1 * squares(u).astype(float) + variance2 * size
+        variance2 = np.maximum(0, (y @ y - (factor * (s @ y)) ** 2 / size) / (size - 1) - variance1)
+        variance = variance1 * factor**2 * squares(u).astype(float) + variance2 * size
         if self.left_out is not None:
             mediated = y - self.lasso.residual
             e = mediated - (s @ mediated / size)[:, None] * s
@@ -92,8 +95,12 @@ class Screen:
         weights = sample.outcome - lasso.residual + (axes @ lasso.residual * shrinkage) @ axes
         return cls(axes, shrinkage, triangle, weights, Errors.of(sample, lasso, se))
 
-    def __call__(self, s: Floats) -> tuple[Floats, Floats]:
-        """Estimates and standard errors for exposures of unit variance, one a row."""
+    def __call__(self, s: Floats, factor: Floats | float = 1.0) -> tuple[Floats, Floats]:
+        """Estimates and standard errors for adjusted exposures of unit variance, one a row.
+
+        With classical errors, `s` meets only vectors that are already adjusted. So it may itself be
+        unadjusted, with the `factor` that would scale what the covariates leave of it.
+        """
         u: Floats
         if self.errors.left_out is not None:
             u = (s @ self.axes.T * self.shrinkage) @ self.axes
@@ -101,4 +108,4 @@ class Screen:
             u = triangular_product(self.triangle, s)
         else:
             u = s @ self.axes.T * self.shrinkage
-        return s @ self.weights / self.errors.size, self.errors(s, u)
+        return factor * (s @ self.weights) / self.errors.size, self.errors(s, u, factor)

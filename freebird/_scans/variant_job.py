@@ -18,7 +18,7 @@ from .._estimators.zhou import outcome_lasso, paper_tau
 from .._io.genotype_formats.plink import Loader
 from .._model.options import Options
 from .._model.sample import Sample
-from .calls import Filter, ols_p_values
+from .calls import Filter, ols_p_values, squares_left
 from .rows import Status, exact_row
 from .screen import Screen
 from .second_screen import SecondScreen
@@ -98,21 +98,29 @@ class VariantJob:
     def __call__(self, load: Loader) -> Floats:
         """The `Rows` of a block, in the user's units. Their strength is still to be filled in."""
         calls, y, basis = self.keep(load), self.study.data.outcome.values[0], self.basis
-        stack = len(basis) > len(self.study.basis)
-        x = calls.centred.copy() if stack else calls.centred
-        scale = project_and_scale(x, calls.squares, basis)
-        status = np.where(calls.status | (scale > 0), calls.status, Status.DETERMINED_BY_COVARIATES)
-        ols_p = ols_p_values(x, y - (basis @ y) @ basis, basis, calls.gaps)
-        if stack:
-            scale = project_and_scale(calls.centred, calls.squares, self.study.basis)
+        left = squares_left(calls, basis)
+        status = np.where(calls.status | (left > 0), calls.status, Status.DETERMINED_BY_COVARIATES)
+        ols_p = ols_p_values(calls, left, y - (basis @ y) @ basis, basis)
+        if len(basis) > len(self.study.basis):  # The covariates are stacked.
+            left = calls.squares
+        scale = np.sqrt(left / (self.study.n - 1))
 
-        table = np.zeros((len(x), len(Rows._fields)))
+        def adjusted(which: Any) -> Floats:
+            values: Floats = calls.centred[which].copy()
+            project_and_scale(values, calls.squares[which], self.study.basis)
+            return values
+
+        table = np.zeros((len(left), len(Rows._fields)))
         rows, usable = Rows(*table.T), status == Status.OK
         passed = usable
         if self.threshold is not None:
-            rows.estimate[:], rows.se[:] = self.screen(calls.centred)
+            if self.options.se == "classical":
+                found = self.screen(calls.centred, 1 / np.where(usable, scale, np.inf))
+            else:
+                found = self.screen(adjusted(slice(None)))
+            rows.estimate[:], rows.se[:] = found
             passed = usable & may_pass(rows.estimate, rows.se, self.threshold)
-        table[passed] = self.refine(calls.centred[passed])
+        table[passed] = self.refine(adjusted(passed))
 
         units = self.study.outcome_scale / np.where(usable, scale, np.nan)
         rows.estimate[:] *= units

@@ -20,10 +20,10 @@ from scipy import special
 from .._arrays import Floats, Indices
 from .._io.genotype_formats.catalogue import PIECE, Catalogue, scratch_file
 from .._io.stored_results import Pieces
-from .._results.inference import Multiplicity
 from .permutations import adjusted
 from .rows import result_table
 from .variant_job import Rows, VariantJob, strength_of
+from .._solvers.multiplicity import Multiplicity
 from ..errors import _count, _listing, _warn
 
 # %% ../../nbs/scans/12_variant_table.ipynb #65727e64

@@ -201,7 +201,7 @@ def hima(sample: Sample) -> tuple[Indices, Floats, Floats]:
     solver, df = np.linalg.pinv(x.T), n - len(x) - 1
     coef = solver @ y
     se = np.linalg.norm(solver, axis=1) * np.linalg.norm(y - coef @ x) / np.sqrt(df)
-    first, first_se = (values[0, chosen] for values in exposure_paths(sample, robust=False))
+    first, first_se = (values[0, chosen] for values in exposure_paths(sample, robust=False)[:2])
     tails = (
         special.stdtr(df, -np.abs(coef / se)[:-1]),
         special.stdtr(n - 2, -np.abs(first / first_se)),

@@ -23,6 +23,7 @@ from freebird._solvers.sampler import (
     State,
     Totals,
     draw_ratios,
+    exchange,
     tally,
     update_coefficients,
 )
@@ -205,3 +206,7 @@ class LatentChains(Chains):
     def sweep(self, state: State, rng: np.random.Generator, draws: Floats) -> None:
         shared = self.data, self.prior, self.visit_rate, self.contrasts, self.model
         self.sweeps(Chain(*shared, state, self.hidden[id(state)], self.totals), rng, draws)
+
+    def exchange(self, state: State, rng: np.random.Generator) -> None:
+        hidden = self.hidden[id(state)]
+        hidden.predictor[:] += exchange(self.twins, state, hidden.weights, rng)

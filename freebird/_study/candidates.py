@@ -75,4 +75,4 @@ def without_outcomes(
     if gone.all():
         raise InputError(f"{where} is the outcome over again. Give other mediators.")
     _warn(f"{where} repeats the outcome, or has another role in the model. It was left out.")
-    return mediators.keep(~gone)
+    return mediators.shrunk(~gone)

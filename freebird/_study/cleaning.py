@@ -22,7 +22,7 @@ from .._model.family import Family
 from .._model.options import INPUTS, Columns, Options
 from .alignment import Alignment, align, with_id_columns
 from .candidates import without_outcomes, without_words
-from .encoding import Block, encode, gaps_in, numbers, parse
+from .encoding import Block, encode, gaps_in, large_numbers, numbers, parse
 from .missing_codes import warn_of_codes, warn_of_lopsided_losses
 from freebird._study.outcome_coding import (
     cluster_codes,
@@ -76,11 +76,12 @@ def refuse_gaps(gaps: NDArray[np.bool_], item: Input, samples: pd.Index) -> None
 # %% ../../nbs/study/06_cleaning.ipynb #48f32ed0
 def fill_with_means(block: Block) -> int:
     """Fill gaps in place, and count them. A variable with no values becomes a constant."""
-    gaps = np.isnan(block.values)
-    for j in np.flatnonzero(gaps.any(axis=1)):
-        known = block.values[j, ~gaps[j]]
-        block.values[j, gaps[j]] = known.mean() if known.size else 0.0
-    return int(gaps.sum())
+    count = 0
+    for j in np.flatnonzero(np.isnan(block.values.min(axis=1))):
+        gaps = np.isnan(block.values[j])
+        block.values[j, gaps] = 0.0 if gaps.all() else block.values[j, ~gaps].mean(dtype=float)
+        count += int(gaps.sum())
+    return count
 
 # %% ../../nbs/study/06_cleaning.ipynb #0cbe45d1
 @dataclass(frozen=True, eq=False)
@@ -118,6 +119,9 @@ def usable_samples(
     usable = np.ones(len(found.samples), dtype=bool)
     for role, item in inputs.items():
         if role in blocks:
+            with np.errstate(all="ignore"):
+                if not np.isnan(blocks[role].values.sum()):  # Spare a huge table its table of gaps.
+                    continue
             gaps = np.isnan(blocks[role].values)
         else:
             columns = [gaps_in(column)[found.rows[role]] for _, column in item.table.items()]
@@ -181,6 +185,7 @@ def clean(
     *,
     family: str = Options.family,
     exposure_role: str = "exposure",
+    may_round: bool = False,
     **columns: Any,
 ) -> Cleaned:
     """Match, check and encode the inputs of an analysis."""
@@ -193,7 +198,10 @@ def clean(
     found = align(inputs)
     refuse_misfit_outcome(inputs, kind)
     numeric = ["mediators"] if kind.has_levels else ["outcome", "mediators"]
-    blocks = {role: numbers(inputs[role], found.rows[role]) for role in numeric}
+    read = {
+        role: large_numbers if may_round and role == "mediators" else numbers for role in numeric
+    }
+    blocks = {role: read[role](inputs[role], found.rows[role]) for role in numeric}
     usable = usable_samples(inputs, found, blocks, missing)
     if kind.has_event:
         usable &= ~never_followed(inputs["event"], found, blocks["outcome"], usable, missing)
@@ -202,7 +210,7 @@ def clean(
     samples, rows = found.samples[usable], {role: some[usable] for role, some in found.rows.items()}
     if not usable.all():
         blocks.clear()  # Reading again is cheaper than holding the mediators twice.
-        blocks = {role: numbers(inputs[role], rows[role]) for role in numeric}
+        blocks = {role: read[role](inputs[role], rows[role]) for role in numeric}
     references: dict[Hashable, Hashable] = {}
     blocks["covariates"] = Block(np.empty((0, len(samples))), pd.Index([]), "the covariates")
     for role in [role for role in ("exposure", "covariates") if role in inputs]:
@@ -210,7 +218,7 @@ def clean(
         references |= levels
     for name, block in blocks.items():
         low, high = np.fmin.reduce(block.values, axis=1), np.fmax.reduce(block.values, axis=1)
-        refuse_extremes(block, samples, np.fmax(high, -low))
+        refuse_extremes(block, samples, np.fmax(high, -low).astype(float))
         warn_of_codes(block, samples, low, high, wide=name == "mediators")
 
     left_out = int(np.sum(~usable))
@@ -253,7 +261,10 @@ def vetted(data: Cleaned, arguments: Mapping[str, Any]) -> Cleaned:
     return data
 
 
-def clean_among(arguments: Mapping[str, Any], options: Options) -> Cleaned:
+def clean_among(arguments: Mapping[str, Any], options: Options, may_round: bool = False) -> Cleaned:
     """The same for a fit or a scan, from its named arguments. Its mediators get a closer look."""
     inputs: dict[str, Any] = {role: arguments.get(role) for role in INPUTS}
-    return vetted(clean(**inputs, missing=options.missing, family=options.family), arguments)
+    return vetted(
+        clean(**inputs, missing=options.missing, family=options.family, may_round=may_round),
+        arguments,
+    )

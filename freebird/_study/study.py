@@ -21,7 +21,7 @@ from .._fitting.registry import family_named
 from .._model.family import Response
 from .._model.options import Options
 from .._model.sample import Clusters, Sample
-from .._solvers.gram import COLLINEAR, Gram, largest
+from .._solvers.gram import COLLINEAR, Gram, across, largest, row_blocks
 from .cleaning import Cleaned
 from .encoding import Block
 from ..errors import InputError, _count, _listing, _warn
@@ -125,16 +125,21 @@ def refuse_repeats(exposure: Block, outcome: Block, allow_separation: bool = Fal
 
 # %% ../../nbs/study/07_study.ipynb #2f07a7c7
 def usable_mediators(
-    block: Block, basis: Floats, top_variance: int | None
+    block: Block, basis: Floats, options: Options
 ) -> tuple[Block, Floats, Floats, tuple[Hashable, ...]]:
     """Adjust and scale the mediators. Return those that vary, their scales, their loadings on the
     basis, and the names of the rest."""
-    before = centre(block.values)
-    if top_variance is not None and top_variance < len(before):
-        chosen = largest(before, top_variance)
-        block, before = block.keep(chosen), before[chosen]
-    loadings = block.values @ basis.T
-    scale = project_and_scale(block.values, before, basis)
+    if options.top_variance is not None and options.top_variance < len(block.values):
+        sizes = np.concatenate([centre(rows.copy()) for _, rows in row_blocks(block.values)])
+        block = block.keep(largest(sizes, options.top_variance))
+    if len(block.values) <= block.values.shape[1]:  # What is left is small enough for double.
+        block = replace(block, values=block.values.astype(float, copy=False))
+    scale, loadings = np.empty(len(block.values)), np.empty((len(block.values), len(basis)))
+    for part, rows in row_blocks(block.values):
+        before = centre(rows)
+        loadings[part] = rows @ basis.T
+        scale[part] = project_and_scale(rows, before, basis)
+        block.values[part] = rows
     varies = scale > 0
     reason = "constant" + (" or determined by the covariates" if len(basis) else "")
     if not varies.any():
@@ -142,16 +147,14 @@ def usable_mediators(
     dropped = tuple(block.names[~varies])
     if dropped:
         _warn(f"Dropped {_count(len(dropped), 'mediator')} as {reason}: {_listing(dropped)}.")
-        for new, old in enumerate(np.flatnonzero(varies)):  # In place: the array may be huge.
-            block.values[new] = block.values[old]
-        block = Block(block.values[: varies.sum()], block.names[varies], block.title)
+        block = block.shrunk(varies)
     return block, scale[varies], loadings[varies] / scale[varies, None], dropped
 
 
 def copies_of(mediators: Block, other: Block) -> NDArray[np.bool_]:
     """For each of the other scaled variables, which mediators equal it or its negative."""
-    correlation = other.values @ mediators.values.T / squares(other.values)[:, None]
-    return np.abs(correlation) > 1 - COLLINEAR
+    correlation = across(other.values, mediators.values) / squares(other.values)[:, None]
+    return np.abs(correlation) > 1 - max(COLLINEAR, float(np.finfo(mediators.values.dtype).eps))
 
 
 def warn_of_copies(mediators: Block, other: Block) -> None:
@@ -230,9 +233,7 @@ def prepare(data: Cleaned, options: Options = DEFAULTS) -> Study:
     )
     exposure_scale, outcome_scale = standardise(exposure, basis), standardise(outcome, basis)[0]
     refuse_repeats(exposure, outcome, allow_separation=family.has_levels)
-    mediators, mediator_scale, loadings, dropped = usable_mediators(
-        data.mediators, basis, options.top_variance
-    )
+    mediators, mediator_scale, loadings, dropped = usable_mediators(data.mediators, basis, options)
     warn_of_copies(mediators, outcome)
     if two_valued:
         advice = (

@@ -294,7 +294,7 @@ def values_of(cells: Cells, places: list[int]) -> tuple[Floats, dict[tuple[int, 
     words = {(i, column_of[j]): word for (i, j), word in cells.words.items() if j in wanted}
     late, codes = [j for j in places if j in cells.kept], cells.choices.missing_codes
     if late:
-        whole = np.empty((len(values), len(places)))
+        whole = np.empty((len(values), len(places)), values.dtype)
         whole[:, [k for k, j in enumerate(places) if j not in cells.kept]] = values
         values = whole
     for j in late:
