@@ -37,8 +37,8 @@ class Diagnostics(Mapping[str, Any]):
         A pair of column and level for each dummy-coded exposure or covariate.
     sigma1, sigma2 : float
         Standard deviations, in the outcome's units, of its own noise and of the noise that
-        reaches it through the mediators. For a time they are those of its logarithm. A diagnosis
-        has only the second, in log odds.
+        reaches it through the mediators. For a time or a count they are on the log scale. A
+        diagnosis or a grade has only the second, in log odds.
     tau_requested, tau_used, tau_smallest : float
         The tolerance asked for (by default the paper's), the one used, and the smallest feasible.
         They are NaN for "bayes", which has none.
@@ -49,6 +49,12 @@ class Diagnostics(Mapping[str, Any]):
         For a diagnosis or a time: how many samples had the event, and how it was coded.
     n_clusters : int or None
         How many clusters the standard errors rest on.
+    n_strata : int or None
+        How many matched sets or subjects the comparisons were made within.
+    effective_samples : float or None
+        With weights: how many equally weighted samples the study is worth.
+    grades : tuple or None
+        For an ordinal outcome: its levels, rising.
 
     Examples
     --------
@@ -78,6 +84,9 @@ class Diagnostics(Mapping[str, Any]):
     n_events: int | None = None
     event_level: Hashable = None
     n_clusters: int | None = None
+    n_strata: int | None = None
+    effective_samples: float | None = None
+    grades: tuple[str, ...] | None = None
 
     def _entries(self) -> dict[str, Any]:
         """Entries that do not apply to the method are None, and are left out."""
@@ -108,6 +117,12 @@ def notes(record: Diagnostics) -> list[str]:
         lines.insert(
             0, f"The event is {record.event_level!r}, which {record.n_events:,} samples had."
         )
+    if record.grades:
+        lines.insert(0, f"The grades are {' < '.join(record.grades)}.")
+    if record.n_strata:
+        lines.append(f"Samples were compared within {_count(record.n_strata, 'set')}.")
+    if record.effective_samples:
+        lines.append(f"With their weights, the samples are worth {record.effective_samples:,.0f}.")
     if record.covariates:
         lines.append(f"Adjusted for {_listing(record.covariates, 10)}.")
     for noun, names in (("sample", record.samples_dropped), ("mediator", record.mediators_dropped)):
@@ -117,7 +132,7 @@ def notes(record: Diagnostics) -> list[str]:
         lines.append(f"Filled {_count(record.values_filled, 'missing value')} with the mean.")
     noise = f" Noise: sigma1 = {record.sigma1:.3g}, sigma2 = {record.sigma2:.3g}."
     selected = f"Selected {_count(len(record.mediators_selected), 'mediator')}."
-    lines.append(selected + noise * (record.n_events is None))
+    lines.append(selected + noise * (record.n_events is None and not record.grades))
     return [*lines, sampler_or_tolerance(record)]
 
 

@@ -17,6 +17,8 @@ import pandas as pd
 from ._arrays import Floats
 from ._diagnostics import Diagnostics
 from ._io.text.lines import as_path
+from ._model.declarations import documented
+from ._model.options import Reporting
 from ._model.versions import FIT_FORMAT_VERSION
 from ._report.summary import as_html, as_text
 from ._results.migration import view_of
@@ -116,15 +118,17 @@ class Fit:
     def _view(self) -> View:
         return view_of(self.__getstate__())
 
-    def tidy(self, *, exponentiate: bool = False) -> pd.DataFrame:
+    @documented(Reporting)
+    def tidy(self, *, exponentiate: bool = False, step: float | str | None = None) -> pd.DataFrame:
         """A row for each effect and exposure, in outcome units per unit of exposure.
 
         The columns are `effect`, `exposure`, `estimate`, `se`, `z`, `p_value`, `neg_log10_p`,
         `ci_low` and `ci_high`. The total effect is that of least squares, so it need not be the
         exact sum of the other two. Every row is referred to the normal distribution.
 
-        For a diagnosis the effects are log odds ratios, and for a time they are log time ratios.
-        Their total is the sum of the other two.
+        In the other families the effects are logarithms of odds ratios, time ratios or rate ratios,
+        and their total is the sum of the other two. With ``interaction=True`` two more rows give
+        the "pure indirect" effect, and the "interaction": the indirect effect less that.
 
         Parameters
         ----------
@@ -138,7 +142,7 @@ class Fit:
         >>> fit.tidy()["effect"].tolist()
         ['indirect', 'direct', 'total']
         """
-        return self._view.tidy(exponentiate)
+        return self._view.in_steps(step).tidy(exponentiate)
 
     def vcov(self, effect: str | None = None) -> pd.DataFrame:
         """The covariance matrix of the estimates.
@@ -207,8 +211,8 @@ class Fit:
         """The share of each exposure's total effect that is indirect, with Fieller's interval.
 
         The columns are `exposure`, `estimate`, `ci_low`, `ci_high` and `note`. If the total effect
-        cannot be told from zero, the interval is infinite and the note says so. For a diagnosis or
-        a time it is the share of the log ratio.
+        cannot be told from zero, the interval is infinite and the note says so. In the other
+        families it is the share of the log ratio.
 
         Examples
         --------
@@ -239,7 +243,7 @@ class Fit:
             fit adds `probability`, the posterior probability that the mediator affects the outcome.
             `product_ci_low` and `product_ci_high` are the product's interval. Moved mediators that
             are very alike name their leader in `group`, and `group_q_value` tests that at least one
-            of them mediates. For a diagnosis or a time, the second path and the product are log
+            of them mediates. In the other families, the second path and the product are log
             ratios.
 
         Examples
@@ -254,7 +258,8 @@ class Fit:
     def risk_differences(self, low: float | None = None, high: float | None = None) -> pd.DataFrame:
         """The natural indirect, direct and total effects on the risk of a diagnosis.
 
-        They are averages over the samples, so they do not apply to a case-control study.
+        They are averages over the samples, with any weights. A case-control study needs
+        `prevalence`, and a matched one has no risks.
 
         Parameters
         ----------
@@ -278,12 +283,13 @@ class Fit:
         >>> fit.risk_differences(0, 1)["effect"].tolist()
         ['indirect', 'direct', 'total']
         """
-        return risk_table(self._study, self._view.options, low, high)
+        return risk_table(self._study, self._view.options, self._view.effects, low, high)
 
     def sensitivity(self) -> Sensitivity:
         """How strong a hidden confounder of mediators and outcome must be to undo the result.
 
-        It is for a linear outcome under incomplete mediation.
+        It is for any family, under incomplete mediation. With many mediators its values are set
+        low, to be on the safe side.
 
         Examples
         --------
@@ -294,8 +300,14 @@ class Fit:
         """
         return self._view.sensitivity()
 
+    @documented(Reporting)
     def plot(
-        self, ax: "Axes | None" = None, *, kind: str = "effects", exposure: str | None = None
+        self,
+        ax: "Axes | None" = None,
+        *,
+        kind: str = "effects",
+        exposure: str | None = None,
+        step: float | str | None = None,
     ) -> "Axes":
         """Draw on `ax`, or in a new figure, and return the axes.
 
@@ -318,9 +330,10 @@ class Fit:
         """
         from freebird._report.fit_plots import plot
 
-        return plot(self._view, ax, kind, exposure)
+        return plot(self._view.in_steps(step), ax, kind, exposure)
 
-    def report(self, path: str | os.PathLike[str]) -> None:
+    @documented(Reporting)
+    def report(self, path: str | os.PathLike[str], *, step: float | str | None = None) -> None:
         """Write one self-contained web page, which works offline and prints well.
 
         It has the answer, the checks, the figures, the leading mediators, the warnings, the
@@ -339,13 +352,18 @@ class Fit:
         """
         from freebird._report.fit_report import write_fit_report
 
-        write_fit_report(self._view, as_path(path))
+        write_fit_report(self._view.in_steps(step), as_path(path))
 
-    def summary(self) -> str:
+    def summary(self, *, step: float | str | None = None) -> str:
         """The estimates and notes on the fit, as text to print.
 
         Wherever "zhou" is known to fail, the "bayes" intervals follow as a second opinion. They
         are computed when they are first shown.
+
+        Parameters
+        ----------
+        step : float or "sd", optional
+            As in `tidy`.
 
         Examples
         --------
@@ -354,7 +372,7 @@ class Fit:
         >>> fit.summary().splitlines()[1]
         '300 samples, 500 mediators'
         """
-        return as_text(self._view)
+        return as_text(self._view.in_steps(step))
 
     def __repr__(self) -> str:
         return self.summary()

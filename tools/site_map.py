@@ -17,11 +17,12 @@ PARTS = {
     "method": (
         "The method",
         "One book, in reading order: the paper's method, and then ours.",
-        ["method/paper", "method/beyond", "method/outcomes"],
+        ["method/paper", "method/beyond", "method/outcomes", "method/designs"],
     ),
     "method/paper": ("The paper", "Zhou, Wang and Zhao's model, estimator and theorems.", []),
     "method/beyond": ("Beyond the paper", "Our estimators, standard errors and checks.", []),
     "method/outcomes": ("Other outcomes", "What changes when the outcome is no measurement.", []),
+    "method/designs": ("Other designs", "What changes when the sample is no random one.", []),
     "evidence": (
         "Evidence",
         "How far the methods can be trusted.",

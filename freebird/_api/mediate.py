@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from .._diagnostics import Diagnostics
+from .._estimators.sampling_weights import effective_size
 from .._fitting.estimate import estimate
 from .._fitting.registry import options_of
 from .._io.memory import within_memory
@@ -72,6 +73,9 @@ def build_fit(study: Study, sample: Sample, estimate: Estimate, options: Options
         n_events=None if data.events is None else int(data.events.values.sum()),
         event_level=data.event_level,
         n_clusters=data.n_clusters,
+        n_strata=data.n_strata,
+        effective_samples=None if data.weights is None else effective_size(data.weights),
+        grades=data.grades or None,
         **sampling_record(estimate.convergence),
     )
     return Fit(
@@ -135,6 +139,10 @@ def mediate(
     event: Any = None,
     clusters: Any = None,
     prior: str = "sparse",
+    weights: Any = None,
+    strata: Any = None,
+    prevalence: float | None = None,
+    interaction: bool = False,
 ) -> Fit:
     """Estimate how much of an exposure's effect on an outcome passes through the mediators.
 
@@ -150,7 +158,8 @@ def mediate(
     mediators : table
         The candidate mediators, as numbers. They may outnumber the samples.
     outcome : vector
-        A measurement, a diagnosis in any two-valued coding, or a time. See `family`.
+        A measurement, a diagnosis in any two-valued coding, a time, a count or a grade. See
+        `family`.
     covariates : vector or table, optional
         Variables to adjust for, coded like exposures.
 
@@ -178,9 +187,8 @@ def mediate(
     arguments = dict(locals())
     options = options_of(arguments)
     with _recording() as warned:
-        study = prepare(
-            clean_among(arguments, options, may_round=options.method != "zhou"), options
-        )
+        may_round = options.method != "zhou" and not interaction
+        study = prepare(clean_among(arguments, options, may_round), options)
         if not complete:
             warn_of_copies(study.data.mediators, study.data.exposure)
         sample = study.sample(complete)

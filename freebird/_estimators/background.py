@@ -108,12 +108,15 @@ FEWEST_PRICED, DISCOUNT = 20, 2.5
 
 
 def whitened(sample: Sample, rest: Residualised, pool: Indices) -> tuple[Floats, Floats]:
-    """The pool and the outcome, less the exposures, and with any clusters whitened."""
-    x, y = rest.take(pool), rest.without(sample.outcome)
+    """The pool and the outcome, less the exposures, with any weights and clusters applied."""
+    x, y, known = rest.take(pool), rest.without(sample.outcome), sample.exposure
+    if sample.regression and sample.design_effect > 1:
+        x, y, known = (v * sample.regression.root for v in (x, y, sample.regression.regressors))
+        x, y = without(x, known), without(y, known)
     if sample.clusters is None:
         return x, y
     white = cluster_whitening(y, sample.clusters)
-    known = white(np.vstack([np.ones(len(y)), sample.clusters.covariates, sample.exposure]))
+    known = white(np.vstack([np.ones(len(y)), sample.clusters.covariates, known]))
     return without(white(x), known), without(white(y[None])[0], known)
 
 

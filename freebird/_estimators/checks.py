@@ -111,7 +111,7 @@ def working_model(sample: Sample) -> Working:
 def influence(model: Working) -> Floats:
     """By exposure and sample: the most that leaving it out moves an effect, in standard errors."""
     sample, z, basis = model.sample, model.weights, model.basis
-    total, n = sample.precision @ sample.exposure, len(sample.outcome)
+    total, n = sample.readout, len(sample.outcome)
     whole = sample.residual(sample.outcome)
     own = sample.outcome - basis @ sample.outcome @ basis
     left = np.maximum(1 - 1 / n - np.sum(basis**2, axis=0), 0.01)

@@ -6,7 +6,8 @@ exposures, and for a table too large to copy?"""
 # %% auto #0
 __all__ = ['AXES', 'MEDIATORS_PER_AXIS', 'LARGEST_EXACT', 'LEAST_OWN_SHARE', 'PATHWAY_SIZE', 'MOST_BALANCED',
            'SAMPLES_PER_BALANCED', 'Axes', 'blocks', 'leading_factors', 'axis_count', 'principal_axes', 'slopes_of',
-           'adjusted_shifts', 'pathway_direction', 'balancing_directions', 'has_least_squares', 'free_directions']
+           'adjusted_shifts', 'pathway_direction', 'balancing_directions', 'has_least_squares', 'free_parts',
+           'free_directions']
 
 # %% ../../nbs/method/beyond/02_directions.ipynb #b5f4f341
 from collections.abc import Iterator
@@ -81,6 +82,8 @@ PATHWAY_SIZE = 200
 
 def slopes_of(sample: Sample) -> Floats:
     """Least squares of each mediator on the exposures, with a row for each exposure."""
+    if sample.slopes is not None:
+        return sample.slopes
     return sample.mediators.n * sample.mediators.covariance(sample.precision @ sample.exposure)
 
 
@@ -121,14 +124,16 @@ def has_least_squares(n: int, p: int) -> bool:
     return 2 * p <= n
 
 
-def free_directions(
+def free_parts(
     sample: Sample, rest: Residualised, prior: str, axes: Axes | None = None
-) -> Floats:
-    """A row for each. `rest` holds the mediators' residuals, and `axes` are theirs if known."""
+) -> tuple[Indices, Floats]:
+    """The mediators to be balanced, and the other free directions."""
     gram, slopes = sample.mediators, slopes_of(sample)
     if has_least_squares(gram.n, sample.p):
-        return balancing_directions(sample, np.arange(sample.p), slopes[:0])
+        return np.arange(sample.p), slopes[:0]
 
+    if sample.unweighted is not None:
+        slopes = gram.n * gram.covariance(sample.unweighted)
     axes, count = axes or principal_axes(rest, prior), axis_count(rest, "sparse")
     leading = Axes(axes.variances[:count], axes.vectors[:count])
     shifts = adjusted_shifts(slopes * rest.factor, leading)
@@ -140,5 +145,12 @@ def free_directions(
     elif sample.response is not None:
         rows.extend(slopes)
     count = min(MOST_BALANCED, gram.n // SAMPLES_PER_BALANCED)
-    chosen, others = largest(np.abs(shifts).max(axis=0), count), np.array(rows)
+    return largest(np.abs(shifts).max(axis=0), count), np.array(rows)
+
+
+def free_directions(
+    sample: Sample, rest: Residualised, prior: str, axes: Axes | None = None
+) -> Floats:
+    """A row for each. `rest` holds the mediators' residuals, and `axes` are theirs if known."""
+    chosen, others = free_parts(sample, rest, prior, axes)
     return np.vstack([others, balancing_directions(sample, chosen, others)])

@@ -15,7 +15,7 @@ from scipy import special
 
 from .._arrays import Floats, Indices
 from .background import background_model, pool_of
-from .latent_outcomes import orthonormal, scaled
+from .latent_outcomes import most_likely, orthonormal, scaled
 from .paths import Model, Paths, exposure_paths, outcome_paths
 from .._model.family import Response
 from .._model.sample import Sample
@@ -64,7 +64,7 @@ def family_scale(sample: Sample, response: Response, columns: Floats, model: Mod
     clearest, n = columns[largest(size, count)], columns.shape[1]
     index = np.linalg.lstsq(clearest.T, sample.outcome, rcond=None)[0] @ clearest
     design = orthonormal(np.vstack([np.ones(n), response.covariates, sample.exposure, index]))
-    fitted = response.residuals(design, np.full(n, 0.5))[0]
+    fitted = most_likely(response, design)[0]
     return float(fitted @ index / (index @ index)) if index.any() else 1.0
 
 # %% ../../nbs/method/beyond/09_findings.ipynb #fd110207

@@ -11,11 +11,10 @@ import numpy as np
 
 from .._arrays import Floats, Indices
 from .background import whitened
-from .bayes import as_regression
-from .latent_outcomes import latent_model, scaled
+from .bayes import as_regression, tempered
+from .latent_outcomes import chains_of, latent_model, scaled
 from .._model.sample import Sample
 from .._solvers.gram import residualised
-from .._solvers.latent import LatentChains
 from .._solvers.sampler import Chains, Prior, Regression, warm_up
 
 # %% ../../nbs/method/beyond/10_inclusion.ipynb #e2acfc8b
@@ -25,7 +24,7 @@ SWEEPS = 1000  # for each chain, which gives a probability to about 0.02
 def inclusion_probabilities(sample: Sample, pool: Indices, seed: int) -> Floats:
     """Each mediator's probability of acting. Outside the `pool` it is zero."""
     p, response, nothing = len(pool), sample.response, np.empty((0, len(pool)))
-    if response is not None and sample.clusters is not None:
+    if response is not None and (sample.clusters or sample.design_effect > 1):
         sample, response = scaled(sample, response).sample, None
     rest = residualised(sample.mediators, sample.exposure)
     (columns, y), df = whitened(sample, rest, pool), rest.n - 1
@@ -35,11 +34,13 @@ def inclusion_probabilities(sample: Sample, pool: Indices, seed: int) -> Floats:
     prior = Prior(scale * np.array([0, 0.01, 0.1]), np.array([2 * sample.p - p, 1.0, 1.0]))
     if response is None:
         data = as_regression(columns.astype(np.float32), y / np.sqrt(y @ y / df), df)
+        data = tempered(data, sample.design_effect)
         chains = Chains(data, prior, nothing, np.zeros(p), seed)
     else:
         model = latent_model(sample, response, sample.exposure, rest.basis[:0])
-        data = Regression.of(columns.astype(np.float32), scaled(sample, response).outcome, len(y))
-        chains = LatentChains(response.sweeps, model, data, prior, nothing, np.zeros(p), seed)
+        view = scaled(sample, response)
+        data = Regression.of(columns.astype(np.float32), view.outcome, len(y))
+        chains = chains_of(view, response, model, data, prior, nothing, np.zeros(p), seed)
     warm_up(chains)
     chains.advance(SWEEPS)
     chance = np.zeros(sample.p)

@@ -56,16 +56,16 @@ def is_within(clusters: Clusters, weights: Floats) -> bool:
 
 def exposure_paths(sample: Sample, robust: bool) -> Paths:
     """A row for each exposure."""
-    s, clusters, weights = sample.exposure, sample.clusters, sample.precision @ sample.exposure
+    s, clusters, weights = sample.exposure, sample.clusters, sample.readout
     df, step = sample.mediators.n - len(s) - 1, max(1, AT_ONCE // s.shape[1])
     coef, variance = np.empty((2, len(s), sample.p))
     for start in range(0, sample.p, step):
         part = slice(start, start + step)
         g = sample.mediators.columns[part].astype(float)
         coef[:, part] = weights @ g.T
-        g -= coef[:, part].T @ s
-        variance[:, part] = np.outer(np.diag(sample.precision), np.einsum("ji,ji->j", g, g) / df)
-        if robust:
+        g = sample.regression.residuals(g) if sample.regression else g - coef[:, part].T @ s
+        variance[:, part] = np.outer(np.sum(weights**2, axis=1), np.einsum("ji,ji->j", g, g) / df)
+        if robust or sample.regression:
             uneven = weights**2 @ (g**2).T * sample.mediators.n / df
             variance[:, part] = np.maximum(variance[:, part], uneven)
         for k, row in enumerate(weights if clusters else ()):

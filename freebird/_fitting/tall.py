@@ -22,7 +22,7 @@ ROUNDING = 1e-13  # An eigenvalue below this share of the largest is noise.
 def is_compressible(sample: Sample) -> bool:
     variables = sample.p + len(sample.exposure) + 1
     is_tall = len(sample.outcome) >= max(FEWEST_SAMPLES, TALL * variables)
-    return is_tall and sample.response is None
+    return is_tall and sample.response is None and sample.products is None
 
 
 def compressed(sample: Sample) -> Sample:

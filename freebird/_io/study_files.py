@@ -93,7 +93,10 @@ class Reader:
 
 # %% ../../nbs/io/05_study_files.ipynb #518bd120
 Traits = tuple[Cells, Candidate]  # a file of phenotypes, and its IDs
-LABEL_ROLES = ("clusters",)  # These are read as typed, so that families 1.1 and 1.10 stay apart.
+LABEL_ROLES = (
+    "clusters",
+    "strata",
+)  # These are read as typed, so that families 1.1 and 1.10 stay apart.
 
 
 def names_in(values: Sequence[str], known: Sequence[str] = ()) -> list[str]:

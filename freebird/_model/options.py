@@ -4,18 +4,19 @@
 
 # %% auto #0
 __all__ = ['FAMILIES', 'INPUTS', 'is_sampled', 'Options', 'refuse_contradictions', 'column', 'Columns', 'check_factors',
-           'Preparation']
+           'Preparation', 'check_step', 'Reporting']
 
 # %% ../../nbs/model/02_options.ipynb #3a32c25d
 from dataclasses import dataclass
 from math import inf
+from numbers import Real
 from typing import Any
 
-from .declarations import Declared, between, option, whole, yes_or_no
+from .declarations import Declared, between, never, option, whole, yes_or_no
 from ..errors import InputError
 
 # %% ../../nbs/model/02_options.ipynb #04a0f4ef
-FAMILIES = ("linear", "binary", "survival")
+FAMILIES = ("linear", "binary", "survival", "count", "ordinal")
 
 
 def is_sampled(options: "Options") -> bool:
@@ -58,9 +59,25 @@ class Options(Declared):
         check=yes_or_no,
         flag="--complete/--incomplete",
     )
+    prevalence: float | None = option(
+        None,
+        "For a case-control study: the share of cases in the population.",
+        check=between(0, 1, ends=False),
+        recorded=lambda options: options.prevalence is not None,
+        metavar="SHARE",
+    )
+    interaction: bool = option(
+        False,
+        "Let the mediators' effects differ between the two groups of the exposure.",
+        '"indirect" is then the total natural indirect effect. Two more rows give the pure one, '
+        'and their difference. The method is "bayes".',
+        check=yes_or_no,
+        recorded=lambda options: options.interaction,
+    )
     se: str = option(
         "classical",
         "Whether standard errors assume the same noise for every sample, or let it vary.",
+        "With weights they are always robust.",
         choices=("classical", "robust"),
     )
     missing: str = option(
@@ -120,10 +137,8 @@ def refuse_contradictions(options: Options) -> None:
         )
     if options.tau is not None and options.method == "bayes":
         raise InputError('method="bayes" has no tau. Leave it out.')
-    if options.complete and options.adjust == "stack":
-        raise InputError(
-            'Covariates cannot be stacked under complete mediation. Use adjust="project".'
-        )
+    if options.interaction and options.method not in (None, "bayes"):
+        raise InputError(f'interaction=True is for method="bayes", and not "{options.method}".')
 
 # %% ../../nbs/model/02_options.ipynb #0bd41b30
 def column(help: str, details: str = "") -> Any:
@@ -135,7 +150,16 @@ class Columns(Declared):
     event: Any = column("For survival: 1 where the event was seen, and 0 for a censored time.")
     clusters: Any = column(
         "Each sample's family, litter or subject, such as FID.",
-        "Standard errors then allow for any correlation within one. For the linear family only.",
+        "Standard errors then allow for any correlation within one.",
+    )
+    weights: Any = column(
+        "Sampling weights: for how many of the population each sample stands.",
+        "Only their ratios matter. A sample with a weight of zero is left out.",
+    )
+    strata: Any = column(
+        "Each sample's matched set, or its subject. Samples are compared only within one.",
+        "For a diagnosis this is conditional logistic regression. The disease is taken to be rare "
+        "unless `prevalence` is given.",
     )
 
 
@@ -162,6 +186,9 @@ class Preparation(Declared):
     transform_outcome: str | None = option(
         None, "Transform a linear outcome.", choices=("log", "m-value", "rank")
     )
+    grades: str | None = option(
+        None, "The order of an ordinal outcome's levels, rising.", metavar="LEVEL,LEVEL"
+    )
     hidden_factors: str | None = option(
         None,
         "Adjust for this many hidden factors of the mediators, such as batches.",
@@ -173,3 +200,23 @@ class Preparation(Declared):
         super().__post_init__()
         if self.min_present and not self.transform:
             raise InputError("min_present is part of a transform. Give transform too.")
+
+# %% ../../nbs/model/02_options.ipynb #4a02f970
+def check_step(name: str, value: Any) -> None:
+    is_number = isinstance(value, Real) and not isinstance(value, bool) and 0 < float(value) < inf
+    if not (is_number or (isinstance(value, str) and value == "sd")):
+        raise InputError(f'{name} must be a positive number or "sd", not {value!r}.')
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reporting(Declared):
+    step: float | str | None = option(
+        None,
+        "Give the effects of this many units of a numeric exposure, or of one standard deviation.",
+        "A group is always compared with its reference.",
+        check=check_step,
+        recorded=never,
+        kind='float or "sd", optional',
+        metavar="SIZE|sd",
+        typed=str | None,
+    )

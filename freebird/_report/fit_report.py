@@ -18,6 +18,7 @@ from freebird._report.fit_sections import (
     MOST_SHOWN,
     checks,
     effects,
+    has_sensitivity,
     leading_mediators,
     second_opinion,
     sensitivity,
@@ -38,18 +39,17 @@ def contrast(fit: View, exposure: str) -> str:
 
 
 def answer(fit: View, exposure: str) -> str:
-    rows = fit.shown().set_index(["effect", "exposure"]).to_dict("index")
+    rows = fit.tidy().set_index(["effect", "exposure"]).to_dict("index")
     indirect, total = rows["indirect", exposure], rows["total", exposure]
     change = fit.family.change.format(outcome=fit.outcome, event=fit.diagnostics.event_level)
-    nothing = 1 if fit.family.ratio else 0
     sentence = (
         f"Through the {_count(fit.diagnostics.n_mediators, 'candidate mediator')}, "
         f"{contrast(fit, exposure)} {change} by an estimated "
-        f"{with_interval(indirect, fit.options.level)}"
+        f"{with_interval(indirect, fit.options.level, fit.family.ratio)}"
     )
-    if indirect["ci_low"] <= nothing <= indirect["ci_high"]:
+    if indirect["ci_low"] <= 0 <= indirect["ci_high"]:
         sentence += ", which cannot be told from no indirect effect"
-    return f"{sentence}. The total effect is {with_interval(total)}."
+    return f"{sentence}. The total effect is {with_interval(total, ratio=fit.family.ratio)}."
 
 
 def cautions(fit: View) -> list[str]:
@@ -65,7 +65,7 @@ def cautions(fit: View) -> list[str]:
         lines.append(f"Not every check is ok. See {words.in_words(failed)} under Checks.")
     if fit.options.complete:
         lines.append("This assumes that there is no direct effect.")
-    return [*lines, *fit.family.cautions]
+    return [*lines, *fit.cautions]
 
 # %% ../../nbs/report/07_fit_report.ipynb #ebe5a567
 def data_notes(fit: View) -> list[str]:
@@ -99,6 +99,7 @@ def methods(fit: View) -> list[str]:
         f"{record.n_samples:,} samples, with freebird {fit.run.version}.",
         *fit.run.transforms,
         words.model_sentence(options),
+        *words.design_sentences(options, record.n_strata, bool(record.effective_samples)),
         *words.data_sentences(options, record.covariates, dict(record.reference_levels)),
         words.estimator_sentence(options),
     ]
@@ -110,7 +111,7 @@ def methods(fit: View) -> list[str]:
         )
     lines.append(words.errors_sentence(options, record.n_clusters))
     if not fit.is_outdated:
-        lines.append(trust.record_of(options))
+        lines.append(trust.record_of(options, record.n_strata, bool(record.effective_samples)))
     if fit.second_opinion and fit.second_opinion.effects:
         lines.append(
             "As a second opinion we also fitted freebird's Bayesian estimator, "
@@ -123,7 +124,7 @@ def methods(fit: View) -> list[str]:
         "squares and a mixed model. The false discovery rate was controlled as by Benjamini and "
         "Hochberg 1995, first on the exposure's paths and then among the mediators that it moved."
     )
-    if "sensitivity" in fit.family.supports and not options.complete:
+    if has_sensitivity(fit):
         lines.append("Sensitivity to confounding was bounded after Cinelli and Hazlett 2020.")
     return lines
 
@@ -140,7 +141,7 @@ def write_fit_report(fit: View, path: Path, mediators: pd.DataFrame | None = Non
         leading_mediators(fit, fit.mediators() if mediators is None else mediators),
         sensitivity(fit),
     ]
-    assumed = words.assumptions(options, record.n_clusters)
+    assumed = words.assumptions(options, record.n_clusters or record.n_strata)
     sections += closing(run, data_notes(fit), assumed, methods(fit), options.seed)
     title = f"How much of the effect on {fit.outcome} is mediated?"
     write_page(path, title, ". ".join(heading(fit)) + ".", sections)

@@ -17,10 +17,20 @@ REFERENCES = {
     "extending omitted variable bias. Journal of the Royal Statistical Society B 82:39-67.",
     "Fieller 1954": "Fieller EC (1954). Some problems in interval estimation. Journal of the Royal "
     "Statistical Society B 16:175-185.",
+    "Lee et al. 2021": "Lee H, Cashin AG, Lamb SE, et al. (2021). A guideline for reporting "
+    "mediation analyses of randomized trials and observational studies: the AGReMA statement. JAMA "
+    "326:1045-1056.",
     "Skovgaard 1987": "Skovgaard IM (1987). Saddlepoint expansions for conditional distributions. "
     "Journal of Applied Probability 24:875-887.",
     "Sun and Zhang 2012": "Sun T, Zhang C-H (2012). Scaled sparse linear regression. Biometrika "
     "99:879-898.",
+    "Tchetgen Tchetgen 2014": "Tchetgen Tchetgen EJ (2014). A general regression framework for a "
+    "secondary outcome in case-control studies. Biostatistics 15:117-128.",
+    "VanderWeele 2014": "VanderWeele TJ (2014). A unification of mediation and interaction: a "
+    "4-way decomposition. Epidemiology 25:749-761.",
+    "VanderWeele and Vansteelandt 2010": "VanderWeele TJ, Vansteelandt S (2010). Odds ratios for "
+    "mediation analysis for a dichotomous outcome. American Journal of Epidemiology "
+    "172:1339-1348.",
     "Wang et al. 2017": "Wang J, Zhao Q, Hastie T, Owen AB (2017). Confounder adjustment in "
     "multiple hypothesis testing. Annals of Statistics 45:1863-1894.",
     "Zhou et al. 2020": "Zhou RR, Wang L, Zhao SD (2020). Estimation and inference for the "

@@ -32,10 +32,23 @@ def method_of(options: Options) -> str:
     return "dense" if options.prior == "dense" else str(options.method)
 
 # %% ../../nbs/report/03_trust.ipynb #eacf4764
-def record_of(options: Options) -> str:
+def record_of(options: Options, strata: int | None = None, is_weighted: bool = False) -> str:
     """One sentence for a methods paragraph."""
     opening = "In freebird's simulations, this estimator's nominal 95% interval held the truth"
     method = method_of(options)
+    designs = {
+        "interaction": options.interaction,
+        "weights": is_weighted,
+        "strata": strata,
+        "prevalence": options.prevalence,
+        options.family: options.family not in evidence()["worst"]
+        and options.family != Options.family,
+    }
+    if studied := [name for name, is_used in designs.items() if is_used]:
+        if method != "bayes" or options.complete:
+            return "With these options, the interval's coverage has not been measured."
+        least = evidence()["designs"][studied[0]]
+        return f"{opening} at least {least:.0%} of the time in such studies, with few acting."
     if not family_named(options.family).is_linear:
         prior = " (measured with the sparse prior)" * (method == "dense")
         return (

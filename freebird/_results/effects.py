@@ -6,7 +6,7 @@
 __all__ = ['Effects']
 
 # %% ../../nbs/results/02_effects.ipynb #fa03417f
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -27,9 +27,15 @@ class Effects:
     complete: bool
     level: float
 
+    def in_steps(self, sizes: Floats) -> "Effects":
+        sizes = np.tile(sizes, len(self.names))
+        covariance = self.covariance * np.outer(sizes, sizes)
+        return replace(self, estimates=self.estimates * sizes, covariance=covariance)
+
     @property
     def names(self) -> list[str]:
-        return ["indirect", "total"] if self.complete else ["indirect", "direct", "total"]
+        names = ["indirect", "direct", "total", "pure indirect", "interaction"]
+        return names[:3:2] if self.complete else names[: len(self.estimates) // len(self.exposures)]
 
     @property
     def rows(self) -> list[tuple[str, str]]:
@@ -48,7 +54,7 @@ class Effects:
     def vcov(self, effect: str | None) -> pd.DataFrame:
         index: pd.Index
         if effect is None:
-            part = slice(0, -len(self.exposures))
+            part = slice(0, self.part("total").start)
             index = pd.MultiIndex.from_tuples(self.rows[part], names=["effect", "exposure"])
         else:
             part, index = self.part(effect), pd.Index(self.exposures, name="exposure")

@@ -70,8 +70,15 @@ class Tally:
             if exposure.startswith(f"{column}["):
                 lines.append(f"Effects are those of {exposure}, compared with {level}.")
         if ratio := self.family.ratio:
-            lines.append(f"Estimates are log {ratio}s, and the event is {self.attrs['event']!r}.")
-        lines += self.family.cautions
+            event = f", and the event is {self.attrs['event']!r}" * bool(self.attrs.get("event"))
+            lines.append(f"Estimates are log {ratio}s{event}.")
+        if grades := self.attrs.get("grades"):
+            lines.append(f"The grades are {' < '.join(grades)}.")
+        if step := self.attrs.get("step"):
+            lines.append(f"Effects are those of {step:,.4g} units of {exposure}.")
+        if strata := self.attrs.get("n_strata"):
+            lines.append(f"Samples were compared within {strata:,} sets.")
+        lines += self.attrs.get("cautions", [])
         if clusters := self.attrs.get("n_clusters"):
             lines.append(f"Standard errors allow for {clusters:,} clusters.")
         if threshold := self.attrs.get("permutation_threshold"):

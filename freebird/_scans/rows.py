@@ -78,6 +78,12 @@ def study_notes(data: Cleaned) -> dict[Hashable, Any]:
         notes["exposure"] = str(data.exposure.names[0])
     if data.n_clusters:
         notes["n_clusters"] = data.n_clusters
+    if data.n_strata:
+        notes["n_strata"] = data.n_strata
+    if data.weights is not None:
+        notes["weighted"] = True
+    if data.grades:
+        notes["grades"] = list(data.grades)
     if not family_named(data.family).is_linear:
         notes |= {"family": data.family, "event": data.event_level}
     return notes

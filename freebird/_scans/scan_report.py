@@ -157,6 +157,7 @@ def write_scan_report(
         f"freebird {run.version}.",
         *run.transforms,
         words.model_sentence(options),
+        *words.design_sentences(options, notes.get("n_strata"), "weighted" in notes),
         *words.data_sentences(
             options,
             notes["covariates"] + [f"PC{j + 1}" for j in range(arguments.get("pcs", 0))],
@@ -170,7 +171,7 @@ def write_scan_report(
         )
     methods += [
         words.errors_sentence(options, notes.get("n_clusters")),
-        trust.record_of(options),
+        trust.record_of(options, notes.get("n_strata"), "weighted" in notes),
         *own_methods,
         "We allowed for multiple testing by Bonferroni's method and by q-values (Benjamini and "
         "Hochberg 1995).",
@@ -183,7 +184,7 @@ def write_scan_report(
     compared = [line for line in others if line.startswith("Effects are those")]
     cautions = [
         *(opinions.verdict if opinions else []),
-        *tally.family.cautions,
+        *notes.get("cautions", []),
     ]
     if not tested:
         cautions.append(
@@ -204,7 +205,7 @@ def write_scan_report(
             Section("Second opinion", blocks + [Block("text", one) for one in opinions.notes])
         )
     data = [f"Used {_count(notes['n_samples'], 'sample')}.", *others]
-    assumed = words.assumptions(options, notes.get("n_clusters"))
+    assumed = words.assumptions(options, notes.get("n_clusters") or notes.get("n_strata"))
     sections += closing(run, data, assumed, methods, options.seed)
     write_page(
         arguments["report"],

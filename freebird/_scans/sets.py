@@ -18,15 +18,16 @@ import numpy as np
 import pandas as pd
 
 from .._arrays import Floats, Indices
-from .._fitting.registry import options_of
+from .._fitting.registry import design_cautions, options_of
 from .._io.memory import within_memory
 from .._io.output import claimed
 from .._io.tables.gene_sets import as_probe_map, as_sets
 from .._model.declarations import documented
-from .._model.options import INPUTS, Columns, Options
+from .._model.options import INPUTS, Columns, Options, Reporting
 from .._model.sample import Sample
 from .._model.scan_options import Running, Saving, SetOptions
 from .._results.second_opinion import is_doubtful, warn_of_default
+from .._results.steps import in_steps, step_sizes
 from .._running.checkpoints import fingerprint, run_blocks, start_checkpoint
 from .._running.executors import Workers
 from .rows import Status, exact_row, result_table, study_notes
@@ -128,7 +129,7 @@ def set_table(
 
 # %% ../../nbs/scans/02_sets.ipynb #30b84e32
 @within_memory
-@documented(Options, Columns, SetOptions, Saving, Running)
+@documented(Options, Columns, Reporting, SetOptions, Saving, Running)
 def scan_sets(
     exposure: Any,
     mediators: Any,
@@ -153,6 +154,11 @@ def scan_sets(
     event: Any = None,
     clusters: Any = None,
     prior: str = "sparse",
+    weights: Any = None,
+    strata: Any = None,
+    prevalence: float | None = None,
+    interaction: bool = False,
+    step: float | str | None = None,
     out: str | os.PathLike[str] | None = None,
     n_jobs: int | None = None,
     executor: Executor | None = None,
@@ -190,6 +196,7 @@ def scan_sets(
     1  others    45     ok
     """
     arguments = dict(locals())
+    Reporting.among(arguments)
     options, limits = options_of(arguments), SetOptions.among(arguments)
     workers, saving = Workers.among(arguments), Saving.among(arguments)
     with claimed(saving.out, [*map(arguments.get, INPUTS), sets, probe_map]) as path:
@@ -200,9 +207,14 @@ def scan_sets(
                 f"{_listing(data.exposure.names)}. Scan each, with the others as covariates."
             )
         notes = study_notes(data)
+        if cautions := design_cautions(options, weights is not None, strata is not None):
+            notes["cautions"] = cautions
         record = options.record() | limits.record()
         record |= {"scan": "sets", "data": fingerprint({}, data.arrays()) if path else None}
         study = prepare(data, options)
+        if step is not None:
+            study = in_steps(study, steps := step_sizes(study, step))
+            notes["step"] = float(steps[0])
         members = members_by_set(study, sets, probe_map)
         sizes = np.array([len(rows) for rows in members.values()])
         status = size_status(sizes, min_size, max_size)

@@ -23,7 +23,6 @@ from freebird._solvers.sampler import (
     State,
     Totals,
     draw_ratios,
-    exchange,
     tally,
     update_coefficients,
 )
@@ -207,6 +206,11 @@ class LatentChains(Chains):
         shared = self.data, self.prior, self.visit_rate, self.contrasts, self.model
         self.sweeps(Chain(*shared, state, self.hidden[id(state)], self.totals), rng, draws)
 
-    def exchange(self, state: State, rng: np.random.Generator) -> None:
+    def gain(self, state: State, change: Floats) -> float:
+        weights = self.hidden[id(state)].weights
+        return float(change @ (state.residual - weights * change / 2) / state.variance[0])
+
+    def shift(self, state: State, change: Floats) -> None:
         hidden = self.hidden[id(state)]
-        hidden.predictor[:] += exchange(self.twins, state, hidden.weights, rng)
+        hidden.predictor[:] += change
+        state.residual[:] -= hidden.weights * change

@@ -6,22 +6,30 @@ that wrong reverses every effect."""
 # %% auto #0
 __all__ = ['NO_EVENT', 'EVENT', 'NEGATION', 'CODE', 'NAMED_FOR_CENSORING', 'FEW_CLUSTERS', 'LEAST_CLUSTERS', 'leaning',
            'only_column', 'has_reference', 'ordered_levels', 'observed_levels', 'event_among', 'observed_events',
-           'coded_outcome', 'exposure_groups', 'warn_of_uniform_groups', 'cluster_codes', 'warn_of_relatives']
+           'look_of', 'stated_order', 'coded_outcome', 'exposure_groups', 'warn_of_uniform_groups', 'group_codes',
+           'cluster_codes', 'warn_of_relatives']
 
 # %% ../../nbs/study/02_outcome_coding.ipynb #57ff448e
 import re
 from collections.abc import Hashable, Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._arrays import Floats, Indices
+from .._fitting.registry import advice_on
 from .._io.tables.containers import Input
 from .._io.tables.labels import tidy_label
-from .._model.family import Family, Observed, how_to_choose
-from .encoding import Block, from_arrow, is_quantity, labels_and_levels, parse
+from .._model.family import Coded, Family, Look, Observed, how_to_choose
+from freebird._study.encoding import (
+    Block,
+    from_arrow,
+    gaps_in,
+    is_quantity,
+    labels_and_levels,
+    parse,
+)
 from ..errors import InputError, _count, _listing, _warn
 
 # %% ../../nbs/study/02_outcome_coding.ipynb #f3e86b54
@@ -129,6 +137,20 @@ def observed_events(item: Input, rows: Indices) -> tuple[Floats, str]:
     return 1.0 * (np.array(labels) == levels[-1]), levels[-1]
 
 # %% ../../nbs/study/02_outcome_coding.ipynb #b5712973
+def look_of(column: pd.Series) -> Look:
+    column = from_arrow(column)
+    values, text = parse(column := column[~gaps_in(column)], "the outcome")
+    is_count = not text.any() and bool(np.all((values >= 0) & (values == np.floor(values))))
+    return Look(column.nunique(), not text.all(), is_count)
+
+
+def stated_order(column: pd.Series, levels: tuple[str, ...]) -> tuple[str, ...]:
+    if isinstance(column.dtype, pd.CategoricalDtype) and column.cat.ordered:
+        labels = dict.fromkeys(tidy_label(str(level)) for level in column.cat.categories)
+        return tuple(label for label in labels if label in levels)
+    return () if parse(pd.Series(levels), "")[1].any() else tuple(sorted(levels, key=float))
+
+
 def coded_outcome(
     family: Family,
     inputs: dict[str, Input],
@@ -136,23 +158,20 @@ def coded_outcome(
     numbers: Block | None,
     samples: pd.Index,
     left_out: int,
-) -> tuple[Block, Block | None, Hashable]:
-    """The outcome, its events if it has any, and the event's level."""
+) -> Coded:
     item, event_level = inputs["outcome"], None
+    column = only_column(item, rows["outcome"])
     about = str(item.table.columns[0]), item.title, samples, left_out
     if numbers is None:
         values, levels, is_clear = observed_levels(item, rows["outcome"])
-        observed = Observed(values, *about, levels, is_clear)
+        observed = Observed(values, *about, levels, is_clear, None, stated_order(column, levels))
     else:
         observed = Observed(numbers.values[0], *about)
     if family.has_event:
         events, event_level = observed_events(inputs["event"], rows["event"])
         observed = observed._replace(events=events)
-    coded = family.code(observed)
-    outcome = Block(coded.values[None], item.table.columns, item.title)
-    if coded.events is None:
-        return outcome, None, None
-    return outcome, replace(outcome, values=coded.events[None]), coded.event_level or event_level
+    coded = family.code(observed._replace(advice=advice_on(look_of(column))))
+    return coded._replace(event_level=coded.event_level or event_level)
 
 # %% ../../nbs/study/02_outcome_coding.ipynb #1b19787c
 def exposure_groups(exposure: Block, references: Mapping[Hashable, Hashable]) -> dict[str, Any]:
@@ -182,7 +201,7 @@ def warn_of_uniform_groups(groups: Mapping[str, Any], events: Floats, either_way
 FEW_CLUSTERS, LEAST_CLUSTERS = 20, 4
 
 
-def cluster_codes(item: Input, rows: Indices) -> Indices:
+def group_codes(item: Input, rows: Indices) -> Indices:
     labels = pd.Series([tidy_label(str(label)) for label in only_column(item, rows)], dtype=object)
     if (blank := labels == "").any():
         raise InputError(
@@ -193,7 +212,11 @@ def cluster_codes(item: Input, rows: Indices) -> Indices:
     if str(item.table.columns[0]).lstrip("#").upper() == "FID":
         alone = labels.isin(["0", "0.0"])
         codes = pd.factorize(np.where(alone, -1 - np.arange(len(codes)), codes))[0]
-    sizes = np.bincount(codes)
+    return np.asarray(codes, dtype=np.intp)
+
+
+def cluster_codes(item: Input, rows: Indices) -> Indices:
+    sizes = np.bincount(codes := group_codes(item, rows))
     if len(sizes) < LEAST_CLUSTERS:
         raise InputError(
             f"The samples form only {_count(len(sizes), 'cluster')}. Leave out {item.title}, and "
@@ -205,7 +228,7 @@ def cluster_codes(item: Input, rows: Indices) -> Indices:
             f"There are only {len(sizes)} clusters in {item.title}, worth {effective:.0f} of equal "
             "size. With so few, the intervals can be too narrow."
         )
-    return np.asarray(codes, dtype=np.intp)
+    return codes
 
 
 def warn_of_relatives(inputs: Mapping[str, Input], samples: pd.Index, advice: str) -> None:
