@@ -13,7 +13,7 @@ OFFLINE := --skip-file-glob $(notdir $(CASE_STUDY))
 
 WITH_PANDAS2 := $(addprefix tests/test_,input.py tables.py cli.py mediate.py scan_sets.py \
 	scan_variants.py genotype_files.py datasets.py extensions.py reading.py containers.py \
-	family_peers.py large_genomes.py plots.py exports.py transform.py guards.py)
+	family_peers.py large_genomes.py plots.py exports.py transform.py guards.py counts_and_grades.py)
 
 .PHONY: demo test lint docs lab bench export outputs results reproduce analyses check-install lock
 
@@ -51,6 +51,7 @@ bench: $(ENV) .venv/40acaa9 .venv/8ec9a6c
 	$(UV) pip install --quiet --python $(BIN)/python --editable '.[bench]'
 	$(BIN)/python tools/bench_fit.py
 	$(BIN)/python tools/bench_bayes.py
+	$(BIN)/python tools/bench_designs.py
 	$(BIN)/python tools/bench_epigenome.py
 	OMP_NUM_THREADS=1 $(BIN)/python tools/bench_cliffs.py
 	$(BIN)/python tools/bench_sizes.py

@@ -153,7 +153,7 @@ _SOURCES = {
     },
 }
 
-
+# %% ../nbs/api/06_datasets.ipynb #45bbbd93
 def _folder(dataset: str, progress: bool | None) -> Path:
     wanted = {
         name: (f"{_HOST}/{at}/{name}", digest) for name, (at, digest) in _SOURCES[dataset].items()

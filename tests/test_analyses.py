@@ -24,6 +24,8 @@ from freebird._simulation.cohort import (
 NBS = Path(__file__).parent.parent / "nbs"
 SMALLER = {
     "liver": {},
+    "infants": {"shuffles = 100": "shuffles = 3"},
+    "arthritis": {"shuffles = 200": "shuffles = 2"},
     "paracetamol": {"default_rng(0), 100,": "default_rng(0), 2,"},
     "nci60": {
         "fb.datasets.load_go_sets(min_size=50)": (
@@ -34,6 +36,7 @@ SMALLER = {
     "full_size": {"54_613": "3000", "4436": "12", "1_362_849": "2000"},
     "diabetes": {"shuffles = 100": "shuffles = 5"},
 }
+WITH_REPORTS = "liver", "paracetamol", "infants", "arthritis"
 
 
 def source(name, kind):
@@ -74,7 +77,7 @@ def test_notebook(name, request, tmp_path):
     if name != "full_size":
         env["FREEBIRD_DATA"] = str(request.getfixturevalue("real_data").resolve())
     run_script(script, tmp_path, **env)
-    assert (tmp_path / f"{name}.html").exists() == (name in ("liver", "paracetamol"))
+    assert (tmp_path / f"{name}.html").exists() == (name in WITH_REPORTS)
 
 
 def test_the_papers_own_data_on_simulated_files(tmp_path):
@@ -119,7 +122,7 @@ def free_job_number():
 
 
 def test_the_slurm_script_waits_for_a_slow_scheduler(study, bed, tmp_path):
-    (script,) = (block for block in quoted("scans", "sh") if "SBATCH" in block)
+    (script,) = (block for block in quoted("machines", "sh") if "SBATCH" in block)
     assert script.startswith("#!/bin/bash\n#SBATCH")
     study[2].to_csv(tmp_path / "phenotypes.csv", index_label="id")
     study[1].to_csv(tmp_path / "expression.csv", index_label="id")

@@ -120,6 +120,7 @@ def test_mediators_that_are_a_yes_or_a_no_are_not_skewed():
     assert row(fitted(s, 1.0 * (g > 0.2), predictor, rng), "skewed mediators")["ok"]
 
 
+@pytest.mark.filterwarnings("ignore:The mediators look like raw")
 @pytest.mark.parametrize("kind", ["intensities", "zeros", "dominated"])
 def test_skewed_mediators_also_after_covariates(kind):
     s, g, predictor, rng = simulated(150, 100)

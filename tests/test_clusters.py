@@ -51,8 +51,10 @@ def test_labels_and_their_order_do_not_matter(twins):
 def test_the_tests_of_single_mediators_allow_for_clusters_too(twins):
     *study, pair = twins
     plain, clustered = (fb.mediate(*study, clusters=c).mediators() for c in (None, pair))
-    for path in ("exposure_path_se", "outcome_path_se"):
-        assert (clustered[path] / plain[path]).median() > 1.1
+    assert (clustered["exposure_path_se"] / plain["exposure_path_se"]).median() > 1.1
+    # The second path is weighted by cluster, which is another estimate and can be a sharper one.
+    assert not np.allclose(clustered["outcome_path"], plain["outcome_path"], atol=0.01)
+    assert (clustered["outcome_path"] / clustered["outcome_path_se"]).abs().median() < 1
 
 
 def test_a_scan_gives_each_sets_own_fit(twins):

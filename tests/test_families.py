@@ -202,8 +202,7 @@ def test_bad_times_and_events_are_refused(timed):
         (time, {"event": np.append(event[1:], np.nan)}, "missing"),
         (time, {}, "event"),
         (time, {"event": event, "method": "zhou"}, "for a linear outcome"),
-        (time, {"event": event, "se": "robust"}, "for a linear outcome"),
-        (time, {"event": event, "clusters": np.arange(150) // 2}, "cannot use clusters"),
+        (time, {"event": event, "strata": np.arange(150) // 2}, "does not go with"),
     ]:
         with pytest.raises(fb.InputError, match=message):
             fb.mediate(s, g, outcome, family="survival", **options)
@@ -228,7 +227,7 @@ def test_the_views_work_for_both_families(ill, timed):
         estimates, table = fit.tidy()["estimate"], fit.mediators()
         assert fit.proportion()["estimate"][0] == pytest.approx(estimates[0] / estimates[2])
         assert table["probability"].idxmax() == 0
-        assert table["p_value"].isna().all()
+        assert table["p_value"].idxmin() == 0
         assert fit.plot().get_xscale() == "log"
         assert fit.plot(kind="mediators").has_data()
         assert pickle.loads(pickle.dumps(fit)).summary() == fit.summary()

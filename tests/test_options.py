@@ -9,7 +9,7 @@ import freebird as fb
 from freebird._api.flags import with_flags
 from freebird._io.text.choices import Choices
 from freebird._model.declarations import declarations
-from freebird._model.options import Columns, Options, Preparation
+from freebird._model.options import Columns, Options, Preparation, Reporting
 from freebird._model.scan_options import (
     VARIANT_DEFAULTS,
     GenomeOptions,
@@ -24,7 +24,7 @@ USES = {
     "fit": (fb.mediate, [Options, Columns], {}),
     "scan-sets": (
         fb.scan_sets,
-        [Options, Columns, SetOptions, Saving, Running],
+        [Options, Columns, SetOptions, Reporting, Saving, Running],
         {"block_size": 16},
     ),
     "scan-variants": (
@@ -42,7 +42,8 @@ def test_a_function_and_its_command_have_the_declared_options(command):
     keywords = {name for name, one in parameters.items() if one.kind == one.KEYWORD_ONLY}
     declared = {one.name: one for one in declarations(*records)}
     assert keywords - set(declared) == {"covariates"}
-    assert set(declared) - keywords == ({"prior"} if command == "scan-variants" else set())
+    lacking = {"prior", "prevalence", "interaction"} if command == "scan-variants" else set()
+    assert set(declared) - keywords == lacking
 
     flags = {flag.name: flag for flag in COMMANDS[command].params}
     for name in keywords & set(declared):

@@ -66,6 +66,9 @@ def test_a_pickled_fit(release, tmp_path):
     old, new = pickle.loads((release / "fit.pickle").read_bytes()), record.pickled_fit()
     for name, columns in recorded(release, "fit").items():
         found = pd.DataFrame(record.views(old)[name])
+        assert set(columns) <= set(found)
+        if name == "mediators":  # The second path is computed anew, by today's sharper test.
+            columns = {one: columns[one] for one in list(columns)[:4]}
         assert_frame_equal(found[list(columns)], pd.DataFrame(columns), rtol=1e-6)
     assert old.method == new.method == "zhou"
     assert old.summary() == new.summary() == pickle.loads(pickle.dumps(old)).summary()

@@ -13,6 +13,8 @@ import pytest
 
 import freebird as fb
 from freebird._report.references import REFERENCES
+from harness.running_example import trial
+from harness.simulated_designs import outcome_of
 
 HOSTILE = '<img src=x onerror="document.title=1">$\\x{{7*7}}</style>基因\x01'
 SEEN = """() => ({
@@ -45,7 +47,9 @@ def view(page):
         assert [url for url in requests if not url.startswith("data:")] == [path.as_uri()]
         assert (seen["scripts"], seen["overflow"]) == (0, 0)
         assert all(seen["images"])
-        assert seen["headings"][-6:] == CLOSING
+        assert [one for one in seen["headings"] if one != "Before you publish"][-6:] == CLOSING
+        page.set_viewport_size({"width": 1000, "height": 800})
+        assert page.evaluate(SEEN)["clipped"] == 0
         page.emulate_media(media="print")
         page.set_viewport_size({"width": 688, "height": 1000})  # A4, less the margins
         assert page.evaluate(SEEN)["clipped"] == 0
@@ -72,12 +76,13 @@ def test_a_fit(study, view, page, tmp_path):
     fit = fb.mediate(*study)
     pickle.loads(pickle.dumps(fit)).report(tmp_path / "a.html")
     seen = view(tmp_path / "a.html")
-    assert seen["headings"][:-6] == [
+    assert seen["headings"][:-7] == [
+        "Samples",
         "Effects",
         "Checks",
         "Second opinion",
         "Share mediated",
-        "Leading mediators",
+        "Single mediators",
         "Sensitivity to confounding",
     ]
     assert len(seen["images"]) == 4
@@ -96,9 +101,60 @@ def test_other_families(study, view, tmp_path, family):
     fit = fb.mediate(s, g, outcome, family=family, event=(y < 2) if family == "survival" else None)
     fit.report(tmp_path / "a.html")
     seen = view(tmp_path / "a.html")
-    assert seen["headings"][:-6] == ["Effects", "Checks", "Share mediated", "Leading mediators"]
+    assert seen["headings"][:5] == [
+        "Samples",
+        "Effects",
+        "Checks",
+        "Share mediated",
+        "Single mediators",
+    ]
     assert f"by an estimated {fit.tidy(exponentiate=True)['estimate'][0]:#.3g}" in seen["text"]
     assert ("fake an indirect effect" in seen["text"]) == (family == "binary")
+
+
+LINEAGE = "k__Bacteria;p__Firmicutes;c__Clostridia;o__Clostridiales;f__Lachnospiraceae;g__Genus{}"
+SETS = np.arange(300) // 4
+
+
+@pytest.mark.filterwarnings("ignore::freebird.FreebirdWarning")
+@pytest.mark.parametrize(
+    ("family", "design", "said"),
+    [
+        ("binary", {}, "smoker, compared with no smoker, multiplies the odds of CRC by"),
+        ("binary", {"prevalence": 0.01}, "VanderWeele TJ, Vansteelandt"),
+        ("binary", {"strata": SETS}, "nothing to compare within their set"),
+        ("survival", {"weights": 1 + SETS % 2}, "with sampling weights"),
+        ("count", {"clusters": SETS}, "errors for 75 clusters"),
+        ("ordinal", {"se": "robust"}, "0 < 1 < 2 < 3"),
+        ("linear", {"strata": SETS}, "within 75 sets"),
+        ("linear", {"interaction": True}, "pure indirect"),
+    ],
+)
+def test_every_family_and_design_as_a_reviewer_sees_it(view, tmp_path, family, design, said):
+    dose, genes, _, predictor = trial(300, 30, two_arms=True)[:4]
+    genes[:, 0] += dose
+    rng = np.random.default_rng(0)
+    study = outcome_of(family, predictor + genes[:, 0], rng.normal(size=300), rng) | design
+    study["outcome"] = pd.Series(study["outcome"], name="CRC")
+    taxa = pd.DataFrame(genes).rename(columns=LINEAGE.format)
+    fb.mediate(pd.Series(dose > 0, name="smoker"), taxa, **study).report(tmp_path / "a.html")
+    text, whole = view(tmp_path / "a.html")["text"], everything_in(tmp_path / "a.html")
+    assert said in text
+    assert "Genus0\t" in text
+    assert "Sensitivity to confounding" in text
+    assert not re.search(r"= True|\[True|Firmicutes", whole)
+    if "strata" not in design:
+        assert re.search(r"no smoker\t150\t.*\n\s*smoker\t150\t", text)
+
+
+def test_noise_gets_no_top_ten_and_no_sensitivity_value(tmp_path):
+    rng = np.random.default_rng(0)
+    s, y = rng.normal(size=(2, 80))
+    fb.mediate(s, rng.normal(size=(80, 100)), y, method="bayes").report(tmp_path / "a.html")
+    text = everything_in(tmp_path / "a.html")
+    assert "none is worth naming" in text
+    assert "<th>product" not in text
+    assert "To explain away" not in text
 
 
 def test_names_stay_text(study, view, page, tmp_path):

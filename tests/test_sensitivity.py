@@ -34,7 +34,7 @@ def test_units_and_sign_do_not_move_the_robustness_value(study, method):
     columns = ["robustness_value", "robustness_value_interval"]
     assert np.allclose(one.robustness[columns], other.robustness[columns], atol=0.02)
     assert not one.exact
-    assert "too high" in one.summary()
+    assert "safe side" in one.summary()
 
 
 def test_an_interval_that_holds_zero_needs_no_confounder(confounded):

@@ -92,6 +92,20 @@ def test_the_sidebar_the_cells_and_the_reference(site, page):
     )
 
 
+def test_a_chapter_s_headings_equations_and_exercise(site, page):
+    page.goto(next(site.glob("method/beyond/01_bayes.html")).as_uri())
+    page.evaluate(PROBE)
+    size = "node => parseFloat(getComputedStyle(node).fontSize)"
+    h1, h2, h3 = (page.locator(f"article h{k}").first.evaluate(size) for k in (1, 2, 3))
+    assert h1 > h2 > h3
+    assert page.locator("mjx-labels").count() == 3
+    assert "All of it is shrunk" not in page.inner_text("article")
+    page.click("summary:text('Solution')")
+    assert "All of it is shrunk" in page.inner_text("article")
+    chapters = [path.read_text() for path in site.glob("method/*/*.html")]
+    assert sum("<summary>Solution" in text for text in chapters) >= 8
+
+
 def test_search_and_linked_names(site, page):
     page.goto(f"{(site / 'search.html').as_uri()}?q=Fieller")
     assert page.wait_for_selector("ul.search a[href*='proportion']")

@@ -254,3 +254,18 @@ def test_columns_in_another_order_or_left_empty(path):
         ["b", "007"],
         "rs1",
     )
+
+
+@pytest.mark.parametrize("ids", ["index", "column", "none"])
+def test_a_large_parquet_file_reads_as_a_small_one_does(tmp_path, monkeypatch, ids):
+    values = np.random.default_rng(0).normal(size=(30, 12)).astype(np.float32)
+    values[3, 4] = np.nan
+    table = pd.DataFrame(values, [f"s{i}" for i in range(30)]).add_prefix("gene")
+    table.insert(2, "count", np.arange(30) % 7)
+    table = {"index": table, "column": table.reset_index(names="id")}.get(ids, table)
+    table.to_parquet(tmp_path / "m.parquet", index=ids == "index")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", fb.FreebirdWarning)
+        whole = fb.read_table(tmp_path / "m.parquet", samples_in="rows")
+        monkeypatch.setattr("freebird._io.tables.frames.AT_ONCE", 100)
+        assert fb.read_table(tmp_path / "m.parquet", samples_in="rows").equals(whole)

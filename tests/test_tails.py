@@ -12,6 +12,8 @@ from freebird._solvers.saddlepoint import log_permutation_p
 
 pytestmark = pytest.mark.filterwarnings("ignore:The z and interval overstate")
 
+pytestmark = pytest.mark.filterwarnings("ignore:The mediators look like raw")
+
 
 def test_the_warning_of_few_carriers_points_at_the_caller():
     rng = np.random.default_rng(0)

@@ -15,14 +15,14 @@ EVERYTHING = trust.recommendation, trust.table, trust.boundary, trust.on_the_pap
 @pytest.mark.parametrize(
     ("page", "parts"),
     [
-        ("index", EVERYTHING),
-        ("guide/05_methods", EVERYTHING),
-        ("guide/11_limits", (trust.boundary, trust.on_the_paper)),
+        ("index", (trust.in_brief,)),
+        ("guide/*_methods", EVERYTHING),
+        ("guide/*_limits", (trust.boundary, trust.on_the_paper)),
         ("method/beyond/01_bayes", (trust.boundary,)),
     ],
 )
 def test_saved_pages_quote_the_evidence(page, parts):
-    cells = nbformat.read(ROOT / "nbs" / f"{page}.ipynb", 4).cells
+    cells = nbformat.read(next(ROOT.glob(f"nbs/{page}.ipynb")), 4).cells
     outputs = [output for cell in cells for output in cell.get("outputs", [])]
     shown = "".join(output.get("data", {}).get("text/markdown", "") for output in outputs)
     for part in parts:

@@ -114,6 +114,7 @@ def fit_command(arguments: dict[str, Any], report: Path | None, history: dict[st
         plain = mediate(**arguments)._view
         fit = replace(plain, run=plain.run._replace(**history)).in_steps(step)
         print(*how_read(arguments), sep="\n", file=sys.stderr)
+        arguments.clear()  # The fit has its own copy of the mediators, which may be huge.
         print(as_text(fit, ending=(), reworded=with_flags), flush=True)
         record = {"options": asdict(fit.options)} | ({"step": step} if step else {})
         if out:

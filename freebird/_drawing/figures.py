@@ -17,7 +17,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import Locator, LogLocator, MaxNLocator, PercentFormatter
 
 from .._arrays import Floats
-from .annotations import name_points
+from .annotations import name_points, shortened
 from ..errors import InputError
 
 # %% ../../nbs/drawing/01_figures.ipynb #cd387f24
@@ -64,7 +64,7 @@ def forest(
     ax.plot(table["estimate"].to_numpy(), rows, "o", color=BLUE)
     ax.set_yticks(rows, labels, parse_math=False)
     ax.set_ylim(len(table) - 0.4, -0.6)
-    ax.set_xlabel(textwrap.fill(xlabel, 50), parse_math=False)
+    ax.set_xlabel(textwrap.fill(xlabel, 50, break_long_words=False), parse_math=False)
     return ax
 
 # %% ../../nbs/drawing/01_figures.ipynb #89c752b7
@@ -78,7 +78,7 @@ def paths(table: pd.DataFrame, ax: Axes | None) -> Axes:
     ax.plot(x[drawn], y[drawn], ".", color=GREY, alpha=0.4, markersize=4)
     ax.plot(x[found], y[found], "o", color=VERMILION, label="q-value below 0.05")
     best = table[found].nsmallest(10, "p_value")
-    names = best["mediator"].map(str)
+    names = best["mediator"].map(shortened)
     if table["exposure"].nunique() > 1:
         names = names + " (" + best["exposure"] + ")"
     name_points(ax, ((names[i], x[i], y[i]) for i in best.index))

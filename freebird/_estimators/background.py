@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['MOST_SHARED', 'Whitening', 'POOL', 'SAMPLES_PER_CONTROL', 'SHARES', 'LENIENCE', 'MOST_EXACT', 'MANY_AXES',
            'MOST_IN_KINSHIP', 'FEWEST_PRICED', 'DISCOUNT', 'cluster_whitening', 'pool_of', 'forward', 'directions',
-           'background_whitening', 'background_share', 'whitened', 'background_model']
+           'background_whitening', 'background_share', 'whitened', 'are_independent', 'background_model']
 
 # %% ../../nbs/method/beyond/08_background.ipynb #24145c76
 from collections.abc import Callable
@@ -120,14 +120,24 @@ def whitened(sample: Sample, rest: Residualised, pool: Indices) -> tuple[Floats,
     return without(white(x), known), without(white(y[None])[0], known)
 
 
-def background_model(sample: Sample, rest: Residualised, pool: Indices, moved: Indices) -> Model:
-    """`moved` are places in the pool."""
+def are_independent(x: Floats) -> bool:
+    varying = x[x.any(axis=1)]
+    values = np.linalg.eigvalsh(varying @ varying.T)
+    return bool(np.all(values[:1] > 100 * COLLINEAR * np.sum(values) / max(len(values), 1)))
+
+
+def background_model(
+    sample: Sample, rest: Residualised, pool: Indices, moved: Indices, distinct: Indices
+) -> Model:
+    """`moved` are places in the pool. Only the `distinct` mediators count."""
     (x, y), df, controls = whitened(sample, rest, pool), rest.n - 1, np.arange(len(pool))
-    if not has_least_squares(rest.n + 1, len(pool)):
-        prices = np.full(len(x), 2 * np.log(max(sample.p, FEWEST_PRICED)))
+    if not (has_least_squares(rest.n + 1, len(pool)) and are_independent(x)):
+        prices = np.full(len(x), 2 * np.log(max(len(distinct), FEWEST_PRICED)))
         prices[moved] = 2 * np.log(max(len(moved), FEWEST_PRICED)) - DISCOUNT
-        spread = np.arange(0, sample.p, -(-sample.p // MOST_IN_KINSHIP))
-        axes = directions(x if len(pool) == sample.p else whitened(sample, rest, spread)[0], df)
+        spread = distinct[:: -(-len(distinct) // MOST_IN_KINSHIP)]
+        axes = directions(
+            x if len(pool) == len(distinct) else whitened(sample, rest, spread)[0], df
+        )
         controls, plain = controls[:0], (x, y)
         for _ in range(2):
             share = background_share(*axes, np.vstack([plain[0][controls], plain[1]]), df)

@@ -76,9 +76,9 @@ class Reduced:
     """The sparse regression that is left once the free directions are projected out."""
 
     view: Residualised  # the mediators less all that was projected out
-    free: Floats  # h, a row for each free direction, with unit variance
+    free: Floats  # F, with a row for each free direction, with unit variance
     weights: Floats  # z, a row for each exposure
-    imbalance: Floats  # b, for the scaled columns
+    imbalance: Floats  # Delta, for the scaled columns
 
 
 def refuse_repeated_exposure(sample: Sample, rest: Residualised, combinations: Floats) -> None:

@@ -36,7 +36,7 @@ MOST_FACTORS = 10
 def growth_by_cluster(
     sample: Sample, rest: Residualised, first: Floats, second: Floats
 ) -> Floats | float:
-    """Both hold coefficients of the scaled mediators: the sums of u v, and of w v, over root l."""
+    """Both hold coefficients of the scaled mediators: the axes, weighted by either path."""
     if sample.clusters is None:
         return 1.0
     along_u, along_w = (

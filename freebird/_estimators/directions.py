@@ -88,7 +88,7 @@ def slopes_of(sample: Sample) -> Floats:
 
 
 def adjusted_shifts(slopes: Floats, axes: Axes) -> Floats:
-    """The statistics t, for slopes on mediators whose residuals have unit variance."""
+    """The statistics zeta, for slopes on mediators whose residuals have unit variance."""
     left = slopes - slopes @ axes.vectors.T @ axes.vectors
     own_share = 1 - axes.variances @ axes.vectors**2
     return np.asarray(left / np.sqrt(np.maximum(own_share, LEAST_OWN_SHARE)))
@@ -104,7 +104,9 @@ MOST_BALANCED, SAMPLES_PER_BALANCED = 30, 10
 
 
 def balancing_directions(sample: Sample, chosen: Indices, others: Floats) -> Floats:
-    """For each exposure, the d that balances the `chosen` mediators and the `others` directions."""
+    """For each exposure, the direction that balances the `chosen` mediators and the `others`
+    directions.
+    """
     slopes, columns = slopes_of(sample), sample.mediators.columns
     free = np.vstack([columns[chosen], down(others, columns)])
     if not sample.complete:

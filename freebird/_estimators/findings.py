@@ -105,7 +105,7 @@ def find_mediators(
         rest, rest.without(sample.outcome), tested, np.isin(np.arange(p), distinct) * 1.0
     )
     places, is_moved = np.searchsorted(pool, tested), first_q[:, tested] < MOVED
-    model = background_model(sample, rest, pool, places[is_moved.any(axis=0)])
+    model = background_model(sample, rest, pool, places[is_moved.any(axis=0)], distinct)
     errors = robust or response is not None, sample.clusters
     alone = outcome_paths(model, list(places[:, None]), [np.ones(1)] * len(places), *errors)
     unit = rest.factor[tested] * (

@@ -21,8 +21,8 @@ from .._solvers.sampler import Chains, Prior, Regression, warm_up
 SWEEPS = 1000  # for each chain, which gives a probability to about 0.02
 
 
-def inclusion_probabilities(sample: Sample, pool: Indices, seed: int) -> Floats:
-    """Each mediator's probability of acting. Outside the `pool` it is zero."""
+def inclusion_probabilities(sample: Sample, pool: Indices, distinct: int, seed: int) -> Floats:
+    """Each mediator's probability of acting. Outside the `pool` of so many `distinct`, it is 0."""
     p, response, nothing = len(pool), sample.response, np.empty((0, len(pool)))
     if response is not None and (sample.clusters or sample.design_effect > 1):
         sample, response = scaled(sample, response).sample, None
@@ -31,7 +31,7 @@ def inclusion_probabilities(sample: Sample, pool: Indices, seed: int) -> Floats:
     columns /= np.maximum(np.linalg.norm(columns, axis=1, keepdims=True), 1e-100) / np.sqrt(df)
     scale = response.NOISE if response and response.NOISE else 1
     # Beforehand we expect two mediators to act. Those outside the pool are known zeros.
-    prior = Prior(scale * np.array([0, 0.01, 0.1]), np.array([2 * sample.p - p, 1.0, 1.0]))
+    prior = Prior(scale * np.array([0, 0.01, 0.1]), np.array([2 * distinct - p, 1.0, 1.0]))
     if response is None:
         data = as_regression(columns.astype(np.float32), y / np.sqrt(y @ y / df), df)
         data = tempered(data, sample.design_effect)

@@ -73,7 +73,7 @@ def beside_the_others(sample: Sample, k: int) -> tuple[Gram, Floats]:
     return view, view.without(sample.exposure[k])
 
 # %% ../../nbs/method/beyond/11_confounding.ipynb #06299a38
-SAFETY = 2.0
+SAFETY = 3.0
 RIDGES: Floats = np.geomspace(0.01, 1, 5)[:, None]
 
 

@@ -71,10 +71,11 @@ def never(options: Any) -> bool:
 
 
 def declarations(*records: Any) -> list[Declaration]:
+    """A record's own options come before those that it inherits."""
     return [
         replace(one.metadata["declared"], name=one.name, type=one.type, default=one.default)
         for record in records
-        for one in fields(record)
+        for one in sorted(fields(record), key=lambda one: one.name not in record.__annotations__)
         if one.metadata
     ]
 

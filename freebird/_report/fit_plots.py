@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from .._drawing.annotations import shortened
 from .._drawing.diagram import path_diagram
 from .._drawing.figures import forest, paths
+from .participants import group_name
 from .._results.view import View
 from .._results.wording import with_interval
 from ..errors import InputError, _check_choice, _count
@@ -33,9 +34,8 @@ def contrast_name(fit: View, exposure: str) -> str:
     for column, reference in fit.diagnostics.reference_levels:
         if exposure.startswith(f"{column}["):
             level = exposure[len(str(column)) + 1 : -1]
-            if {level, str(reference)} == {"True", "False"}:
-                return f"{column} {'against none' if level == 'True' else 'absent against present'}"
-            return f"{column}: {level} against {reference}"
+            other = group_name(column, reference) if level in ("True", "False") else reference
+            return f"{group_name(column, level)}, compared with {other}"
     return fit.label(exposure)
 
 

@@ -5,7 +5,7 @@ they all take their words from here."""
 
 # %% auto #0
 __all__ = ['METHODS', 'STUDIES', 'evidence', 'worst', 'method_of', 'record_of', 'assumption', 'table', 'recommendation',
-           'boundary', 'on_the_paper']
+           'in_brief', 'boundary', 'on_the_paper']
 
 # %% ../../nbs/report/03_trust.ipynb #ce29aceb
 import json
@@ -105,6 +105,16 @@ def recommendation() -> str:
         '**Use `method="bayes"`, however many mediators you have, and run `fit.check()`.** With at '
         'least two samples for each mediator it is least squares. Add `prior="dense"` if you '
         "expect more than a few dozen mediators to act, or if the check says so."
+    )
+
+
+def in_brief() -> str:
+    return (
+        '**Use `method="bayes"`.** It is ours, and has not been peer-reviewed. In simulations its '
+        f"95% interval held the truth at least {worst('10 to 50', 'bayes')} of the time with a "
+        f"pathway of up to 50 mediators, but {worst('150', 'bayes')} with 150, and "
+        f"{worst('all', 'bayes')} in its worst design. The default is the paper's `zhou`, which "
+        f"fell to {worst('all', 'zhou')}. No effect is causal if something unmeasured confounds it."
     )
 
 

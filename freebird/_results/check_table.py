@@ -198,7 +198,8 @@ def residuals(fit: Subject) -> Measure:
     seen = [name for name in reversed(patterns) if patterns[name] > RESIDUAL_THRESHOLD]
     worst = [*seen, "skew"][0]
     advice = {
-        "skew": "Transform the outcome, as by its logarithm, and look for wrong values.",
+        "skew": "Transform the outcome, as by its logarithm or its ranks, and look for wrong "
+        "values.",
         "unequal variance": 'Fit again with se="robust", or transform the outcome.',
         "curvature": "Transform the outcome, the mediators or a numeric exposure.",
     }[worst]
@@ -238,7 +239,8 @@ CHECKS = [
         1 / 3,
         "the share of mediators that are skewed, or mostly zero",
         'Use transform, with min_present to drop those that are rarely seen: "log" for '
-        'intensities, "clr" or "log-cpm" for counts, "m-value" for methylation.',
+        'intensities, "clr" or "log-cpm" for counts, "m-value" for methylation. If you have, '
+        'raise min_present, or use "rank".',
     ),
     Check(
         "influential samples",

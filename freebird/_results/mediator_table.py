@@ -58,7 +58,8 @@ def mediator_table(study: Study, options: Options, top: int) -> pd.DataFrame:
     names = study.data.mediators.names.to_flat_index()
     shared: dict[str, Any] = {"same_as": names_at(names, np.where(is_distinct, -1, original))}
     if options.method == "bayes":
-        shared["probability"] = inclusion_probabilities(sample, found.pool, options.seed)[original]
+        chances = inclusion_probabilities(sample, found.pool, int(is_distinct.sum()), options.seed)
+        shared["probability"] = chances[original]
     second_unit, tables = study.outcome_scale / study.mediator_scale, []
     second, has_second = found.second, np.flatnonzero(~np.isnan(found.second.coef))
     for k, name in enumerate(study.exposures):

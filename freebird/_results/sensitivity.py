@@ -8,6 +8,7 @@ __all__ = ['MOST_MEDIATORS', 'Sensitivity', 'sentences', 'kept_for_sensitivity',
            'sensitivity_of']
 
 # %% ../../nbs/results/09_sensitivity.ipynb #26392891
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -103,18 +104,18 @@ class Sensitivity:
         return contours(grid, bias, row["estimate"], margin, self.covariates, ax)
 
 # %% ../../nbs/results/09_sensitivity.ipynb #7421df6c
-def sentences(result: Sensitivity) -> list[str]:
+def sentences(result: Sensitivity, label: Callable[[str], str] = str) -> list[str]:
     lines = []
     for row in result.robustness.to_dict("records"):
         nearer = row["robustness_value_interval"]
         if not nearer:
             lines.append(
-                f"The interval of the indirect effect of {row['exposure']} holds zero already, so "
-                "there is nothing for a confounder to explain away."
+                f"The interval of the indirect effect of {label(row['exposure'])} holds zero "
+                "already, so there is nothing for a confounder to explain away."
             )
             continue
         lines.append(
-            f"To explain away the indirect effect of {row['exposure']}, a hidden confounder "
+            f"To explain away the indirect effect of {label(row['exposure'])}, a hidden confounder "
             f"must share {row['robustness_value']:.0%} of its variance with the mediators, and "
             f"explain as much of the outcome's own noise. At {nearer:.0%} the interval reaches "
             "zero."

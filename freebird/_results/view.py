@@ -64,7 +64,7 @@ class View:
         return 1.0 if self.steps is None else float(self.steps[self.exposures.index(exposure)])
 
     def label(self, exposure: str) -> str:
-        step = self.step_of(exposure)
+        step, exposure = self.step_of(exposure), exposure.removesuffix("[True]")
         return exposure if step == 1 else f"{exposure} (per {step:,.4g})"
 
     @property

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+import nbformat
 import numpy as np
 import pandas as pd
 
@@ -53,3 +54,12 @@ def stored(
         if not any(agrees(table, job, int(row)) for row in rows):
             raise AssertionError(f"{stale} It differs in {job.settings[setting]}.")
     return table
+
+
+def says(notebook: str, *phrases: str) -> None:
+    """`notebook` is a name in this folder, without its number."""
+    (path,) = Path().glob(f"[0-9][0-9]_{notebook}.ipynb")
+    cells = nbformat.read(path, 4).cells  # type: ignore[no-untyped-call]
+    prose = " ".join(" ".join(c.source for c in cells if c.cell_type == "markdown").split())
+    if absent := [phrase for phrase in phrases if phrase not in prose]:
+        raise AssertionError(f"The prose of {path} should say: {absent}")
