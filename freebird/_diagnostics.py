@@ -131,7 +131,9 @@ def notes(record: Diagnostics) -> list[str]:
     if record.values_filled:
         lines.append(f"Filled {_count(record.values_filled, 'missing value')} with the mean.")
     noise = f" Noise: sigma1 = {record.sigma1:.3g}, sigma2 = {record.sigma2:.3g}."
-    selected = f"Selected {_count(len(record.mediators_selected), 'mediator')}."
+    selected = (
+        f"A first lasso kept {_count(len(record.mediators_selected), 'mediator')} (not findings)."
+    )
     lines.append(selected + noise * (record.n_events is None and not record.grades))
     return [*lines, sampler_or_tolerance(record)]
 

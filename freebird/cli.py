@@ -87,6 +87,9 @@ def _study(
     reference: Annotated[
         _Several, Option(metavar="NAME=LEVEL", help="The group to compare with.")
     ] = None,
+    exclude: Annotated[
+        _Several, Option(metavar=_NAMES, help="Columns of the mediators to leave out.")
+    ] = None,
 ) -> None: ...
 
 

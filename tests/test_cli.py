@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 
+import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
@@ -156,3 +157,18 @@ def test_a_pattern_may_have_a_part_that_varies(run, files, study, tmp_path):
     assert "--header-pattern" in run(*files, "--exposure", "dose")[2]
     text = run(*files, "--exposure", "dose", "--header-pattern", "{}_S*")[1]
     assert text == printed(fb.mediate(*study))
+
+
+def test_phenotypes_in_the_file_of_mediators_enter_no_transform(run, study, tmp_path):
+    s, g, y = study
+    traits = pd.concat([s, y, (3 + y**2).rename("onset")], axis=1)
+    traits.to_csv(tmp_path / "p.csv")
+    counts = np.exp(g + 3).round()
+    counts.to_csv(tmp_path / "clean.csv")
+    counts.join(traits.abs()).assign(depth=np.arange(60) + 9).to_csv(tmp_path / "joined.csv")
+    words = "fit", "--phenotypes", tmp_path / "p.csv", "--exposure=dose", "--outcome=response"
+    words += "--transform=clr", "--method=balanced", "--no-check", "--mediators"
+    status, text, said = run(*words, tmp_path / "joined.csv", "--exclude=depth")
+    assert (status, text) == run(*words, tmp_path / "clean.csv")[:2]
+    assert "'onset' of the phenotypes" in said
+    assert "Did you mean 'depth'" in run(*words, tmp_path / "joined.csv", "--exclude=dpeth")[2]

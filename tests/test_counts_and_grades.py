@@ -106,6 +106,11 @@ def test_a_linear_fit_of_grades_or_small_counts_says_so(y):
         fb.mediate(DOSE, GENES, y)
 
 
+def test_a_linear_fit_of_censored_times_says_so():
+    with pytest.warns(fb.FreebirdWarning, match='family="survival"'):
+        fb.mediate(DOSE, GENES, np.minimum(RESPONSE, 0.5))
+
+
 def test_the_command_takes_an_order(run, tmp_path):
     ids = [f"s{i}" for i in range(400)]
     pd.DataFrame({"x": DOSE, "y": WORDS}, ids).to_csv(tmp_path / "p.csv")

@@ -48,6 +48,7 @@ def view(page):
         assert (seen["scripts"], seen["overflow"]) == (0, 0)
         assert all(seen["images"])
         assert [one for one in seen["headings"] if one != "Before you publish"][-6:] == CLOSING
+        assert seen["clipped"] <= 1  # Only a long table of mediators or of variants may scroll.
         page.set_viewport_size({"width": 1000, "height": 800})
         assert page.evaluate(SEEN)["clipped"] == 0
         page.emulate_media(media="print")
@@ -82,7 +83,7 @@ def test_a_fit(study, view, page, tmp_path):
         "Checks",
         "Second opinion",
         "Share mediated",
-        "Single mediators",
+        "Leading mediators",
         "Sensitivity to confounding",
     ]
     assert len(seen["images"]) == 4
@@ -101,12 +102,11 @@ def test_other_families(study, view, tmp_path, family):
     fit = fb.mediate(s, g, outcome, family=family, event=(y < 2) if family == "survival" else None)
     fit.report(tmp_path / "a.html")
     seen = view(tmp_path / "a.html")
-    assert seen["headings"][:5] == [
+    assert seen["headings"][:4] == [
         "Samples",
         "Effects",
         "Checks",
         "Share mediated",
-        "Single mediators",
     ]
     assert f"by an estimated {fit.tidy(exponentiate=True)['estimate'][0]:#.3g}" in seen["text"]
     assert ("fake an indirect effect" in seen["text"]) == (family == "binary")

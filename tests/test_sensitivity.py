@@ -42,7 +42,7 @@ def test_an_interval_that_holds_zero_needs_no_confounder(confounded):
     result = fb.mediate(s, age[:, None], y).sensitivity()
     assert result.exact
     assert result.robustness["robustness_value_interval"][0] == 0
-    assert "holds zero already" in result.summary()
+    assert "includes no effect" in result.summary()
 
 
 @pytest.mark.parametrize("adjust", ["project", "stack"])

@@ -269,3 +269,10 @@ def test_a_large_parquet_file_reads_as_a_small_one_does(tmp_path, monkeypatch, i
         whole = fb.read_table(tmp_path / "m.parquet", samples_in="rows")
         monkeypatch.setattr("freebird._io.tables.frames.AT_ONCE", 100)
         assert fb.read_table(tmp_path / "m.parquet", samples_in="rows").equals(whole)
+
+
+def test_a_first_column_of_counts_is_no_column_of_ids(tmp_path):
+    names = [f"Run{i}" for i in range(8)]
+    table = pd.DataFrame({"a": [233, 0, 0, 17, 9, 41, 5, 6], "b": 3, "SampleID": names})
+    table.to_csv(tmp_path / "m.csv", index=False)
+    assert fb.read_table(tmp_path / "m.csv").index.tolist() == names

@@ -119,6 +119,6 @@ FAMILY = Family(
     supports=frozenset({"risk_differences", "prevalence", "strata"}),
     ratio="odds ratio",
     change="multiplies the odds of {event}",
-    model="The mediators' model was linear and the outcome's logistic, so that effects are odds "
-    "ratios for one individual",
+    model="The mediators' model was linear and the outcome's logistic, so that effects are "
+    "conditional odds ratios",
 )

@@ -125,7 +125,7 @@ FAMILY = Family(
     ratio="odds ratio",
     change="multiplies the odds of a higher {outcome}",
     model="The mediators' model was linear and the outcome's one of proportional odds, so that "
-    "effects are odds ratios of a higher grade for one individual",
+    "effects are conditional odds ratios of a higher grade",
     assumptions=("An effect has the same odds ratio wherever the grades are split in two.",),
     if_misshapen="The odds may not be proportional. Fit each split of the grades as a diagnosis.",
 )

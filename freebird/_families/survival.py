@@ -161,6 +161,7 @@ FAMILY = Family(
     change="multiplies the time to the event ({outcome})",
     model="The mediators' model was linear and the outcome's a log-normal accelerated failure time "
     "model with right censoring, so that effects are time ratios",
+    reading=("A time ratio below 1 means an earlier event.",),
     assumptions=("Censoring tells nothing about the time, given everything in the model.",),
     if_misshapen="The times may not be log-normal. Trust the test more than the time ratio.",
 )

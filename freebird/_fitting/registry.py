@@ -97,7 +97,7 @@ def design_cautions(options: Options, has_weights: bool, has_strata: bool) -> li
     if has_strata:
         return ["The disease was taken to be rare. If over a tenth have it, give prevalence."]
     caution = (
-        "Sampling cases and controls separately can fake an indirect effect. If so, give "
+        "If cases and controls were sampled separately, that can fake an indirect effect: give "
         "prevalence."
     )
     return [] if has_weights else [caution]

@@ -5,7 +5,7 @@ files together, and turns those names into the arguments of an analysis."""
 
 # %% auto #0
 __all__ = ['MEDIATORS_ONLY', 'Traits', 'LABEL_ROLES', 'Reader', 'names_in', 'refuse_two_roles', 'matched', 'used_traits',
-           'with_borrowed', 'without_phenotypes', 'read_study']
+           'with_borrowed', 'without_phenotypes', 'without_repeats', 'read_study']
 
 # %% ../../nbs/io/05_study_files.ipynb #16f0fb2a
 from collections import Counter
@@ -154,7 +154,7 @@ def with_borrowed(own: pd.DataFrame, taken: pd.DataFrame) -> pd.DataFrame:
     first = first.set_axis(respelt(first.index, own.index))
     return own.join(first, how="inner" if own.index.isin(first.index).any() else "left")
 
-# %% ../../nbs/io/05_study_files.ipynb #85910499
+# %% ../../nbs/io/05_study_files.ipynb #a451b938
 def without_phenotypes(table: pd.DataFrame, used: list[str]) -> pd.DataFrame:
     rest = table.drop(columns=[name for name in used if name in table])
     if rest.shape[1] < table.shape[1]:
@@ -165,6 +165,22 @@ def without_phenotypes(table: pd.DataFrame, used: list[str]) -> pd.DataFrame:
     return rest
 
 
+def without_repeats(table: pd.DataFrame, used: list[str], known: Collection[str]) -> pd.DataFrame:
+    """A file that repeats some of the phenotypes in use may repeat the others too."""
+    shared = [name for name in table if name in known]
+    if not set(shared) & set(used):
+        return table
+    if len(shared) > max(20, table.shape[1] / 2) or len(shared) == table.shape[1]:
+        shared = [name for name in shared if name in used]  # The phenotypes hold the mediators.
+    if len(shared) == table.shape[1]:
+        return table
+    _warn(
+        f"{table.attrs['freebird_source']} repeats {_listing(shared, 20)} of the phenotypes. Such "
+        "columns are no mediators, and were left out."
+    )
+    return table.drop(columns=shared)
+
+# %% ../../nbs/io/05_study_files.ipynb #85910499
 def read_study(
     phenotypes: Path | Sequence[Path],
     mediators: Path,
@@ -173,6 +189,7 @@ def read_study(
     covariates: Sequence[str] = (),
     categorical: Sequence[str] = (),
     reference: Sequence[str] = (),
+    exclude: Sequence[str] = (),
     transform: Callable[[pd.DataFrame], pd.DataFrame] = lambda table: table,
     **options: Any,
 ) -> dict[str, Any]:
@@ -224,6 +241,11 @@ def read_study(
 
     if any(values.path.samefile(cells.path) for cells in traits):
         candidates = without_phenotypes(candidates, [*used, *labels])
+    else:
+        candidates = without_repeats(candidates, [*used, *labels], set(known))
+    if unwanted := names_in(exclude, list(candidates.columns) if exclude else []):
+        check_names(values.path, unwanted, [*candidates.columns, *known])
+        candidates = candidates.drop(columns=list(set(unwanted) - set(borrowed)), errors="ignore")
     words = [name for name in borrowed if candidates[name].dtype.kind == "O"]
     numbers = transform(candidates.drop(columns=words) if words else candidates)
     check_names(

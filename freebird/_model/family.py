@@ -143,6 +143,7 @@ class Family:
     change: str  # what an effect does to the {outcome}, whose {event} may be named
     model: str  # for a methods paragraph
     assumptions: tuple[str, ...] = ()
+    reading: tuple[str, ...] = ()  # how to read an effect, for every summary
     if_misshapen: str = ""  # advice for residuals that are skewed or uneven
 
     @property

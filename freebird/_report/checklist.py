@@ -45,7 +45,7 @@ def items(fit: View, has_sensitivity: bool) -> list[tuple[str, str, str]]:
         ("15, 19 Sensitivity", bound, "Which confounders are plausible, and how strong."),
         ("16 Ethical approval", "", "Approval and consent."),
         ("17 Participants in the analysis", "See Samples.", "Their baseline characteristics."),
-        ("18 Estimates", "See Effects, and Single mediators.", ""),
+        ("18 Estimates", "See Effects, and the section on mediators.", ""),
         ("20-22 Discussion", "See Checks and Warnings.", "Limits, meaning and implications."),
         ("23-24 Funding and conflicts", "", "Both."),
         ("25 Data and code", "See To repeat it.", "Where the data can be had."),

@@ -22,6 +22,7 @@ from freebird._report.fit_sections import (
     effects,
     has_sensitivity,
     leading_mediators,
+    risks,
     second_opinion,
     sensitivity,
     share,
@@ -52,7 +53,7 @@ def answer(fit: View, exposure: str) -> str:
         f"{with_interval(indirect, fit.options.level, fit.family.ratio)}"
     )
     if indirect["ci_low"] <= 0 <= indirect["ci_high"]:
-        sentence += ", which cannot be told from no indirect effect"
+        sentence += ", so the data are compatible with no indirect effect"
     return f"{sentence}. The total effect is {with_interval(total, ratio=fit.family.ratio)}."
 
 
@@ -120,7 +121,11 @@ def methods(fit: View) -> list[str]:
             "As a second opinion we also fitted freebird's Bayesian estimator, "
             f"which has not been peer-reviewed, with seed {options.seed}."
         )
-    if not fit.options.complete:
+    if record.sweeps:
+        lines.append(
+            f"Four chains gave {record.sweeps:,} draws, with an R-hat of {record.r_hat:.2f}."
+        )
+    if not fit.options.complete and (fit.effects.proportion()["note"] == "").any():
         lines.append("The interval for the share mediated follows Fieller 1954.")
     lines.append(
         "Single mediators were tested by the joint significance of their two paths, from least "
@@ -132,13 +137,19 @@ def methods(fit: View) -> list[str]:
     return [*lines, "The checklist for reporting is that of Lee et al. 2021."]
 
 # %% ../../nbs/report/09_fit_report.ipynb #018882b0
-def write_fit_report(fit: View, path: Path, mediators: pd.DataFrame | None = None) -> None:
+def write_fit_report(
+    fit: View,
+    path: Path,
+    mediators: pd.DataFrame | None = None,
+    risk_rows: pd.DataFrame | None = None,
+) -> None:
     options, run, record = fit.options, fit.run, fit.diagnostics
     check_output(path, run.files, REPORTS)
     sections = [
         opening(run, [answer(fit, name) for name in fit.exposures[:MOST_SHOWN]], cautions(fit)),
         participants(fit),
         effects(fit),
+        risks(risk_rows),
         checks(fit),
         second_opinion(fit),
         share(fit),

@@ -73,7 +73,13 @@ h2 { font-size: 1.15rem; margin-top: 2rem; border-bottom: 1px solid #ccc; break-
 header p, figcaption { color: #555; font-size: 0.9rem; margin-top: 0.2rem; }
 .lead { font-size: 1.1rem; }
 .caution { border-left: 4px solid #D55E00; padding: 0.3rem 0.8rem; background: #fdf3ec; }
-.scroll { overflow-x: auto; }
+.scroll { overflow-x: auto; background:
+  linear-gradient(to left, #fff 1.5rem, #fff0) right / 3rem 100% no-repeat local,
+  linear-gradient(to left, #0005, #0000) right / 1.2rem 100% no-repeat scroll; }
+@media screen and (max-width: 640px) {
+  div.scroll table { font-size: 0.75rem; }
+  div.scroll :is(th, td) { padding: 0.2rem; white-space: normal; min-width: 0; }
+}
 table { border-collapse: collapse; font-size: 0.9rem; font-variant-numeric: tabular-nums; }
 th, td { padding: 0.2rem 0.5rem; text-align: right; overflow-wrap: normal; }
 th { border-bottom: 1px solid #555; vertical-align: bottom; }
@@ -96,7 +102,7 @@ figure, tr, pre, .caution { break-inside: avoid; }
   .lead { font-size: 10.5pt; }
   header p, figcaption, pre { font-size: 8.5pt; }
   th, td { padding: 0.15rem 0.3rem; }
-  .scroll { overflow: visible; }
+  .scroll { overflow: visible; background: none; }
   h2 + p { break-after: avoid; }
   img { zoom: 0.55; }
 }

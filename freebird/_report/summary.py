@@ -44,7 +44,7 @@ def labelled(fit: View, table: pd.DataFrame) -> pd.DataFrame:
 
 
 def explanations(fit: View) -> list[str]:
-    lines = []
+    lines = list(fit.family.reading)
     if fit.options.prevalence:
         lines.append(f"Cases were taken to be {100 * fit.options.prevalence:g}% of the population.")
     if fit.options.interaction:

@@ -110,8 +110,8 @@ def sentences(result: Sensitivity, label: Callable[[str], str] = str) -> list[st
         nearer = row["robustness_value_interval"]
         if not nearer:
             lines.append(
-                f"The interval of the indirect effect of {label(row['exposure'])} holds zero "
-                "already, so there is nothing for a confounder to explain away."
+                f"The interval of the indirect effect of {label(row['exposure'])} includes no "
+                "effect, so there is nothing for a confounder to explain away."
             )
             continue
         lines.append(

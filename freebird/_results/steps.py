@@ -48,6 +48,8 @@ def step_sizes(study: Study, step: float | str) -> Floats:
     """For each exposure."""
     check_step("step", step)
     is_group = np.array([bool(siblings(study, k)) for k in range(len(study.exposures))])
+    if step == "sd" and (raw := raw_exposures(study)) is not None:
+        is_group |= [len(np.unique(values.round(9))) == 2 for values in raw]
     if is_group.all() or study.products is not None:
         raise InputError(
             f"step is for a numeric exposure, and {_listing(study.exposures)} compares groups. "

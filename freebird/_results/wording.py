@@ -38,6 +38,8 @@ def ratio_text(log_ratio: float, reach: float) -> str:
         power = log_ratio / np.log(10)
         mantissa, shift = f"{10 ** (power % 1):.2e}".split("e")
         return f"{mantissa}e{int(np.floor(power)) + int(shift):+d}"
+    if log_ratio > np.log(999.5):
+        return f"{float(f'{np.exp(log_ratio):.3g}'):,.0f}"
     if 0 < reach < 0.1:
         decimals = 1 - int(np.floor(np.log10(reach)))
         return f"{np.exp(log_ratio):.{decimals}f}" if decimals < 12 else f"1{log_ratio:+.2g}"

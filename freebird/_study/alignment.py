@@ -87,6 +87,8 @@ def sample_ids(item: Input) -> pd.Index:
         raise InputError(
             f"Duplicate sample IDs in {item.title}: {_listing(ids[ids.duplicated()].unique())}. "
             "Keep one row for each sample."
+            + " If these are no IDs, give id_column."
+            * ("freebird_source" in item.table.attrs)
         )
     return ids
 

@@ -118,8 +118,8 @@ def refuse_misfit_outcome(inputs: dict[str, Input], family: Family) -> None:
         )
     if ("event" in inputs) != family.has_event:
         raise InputError(
-            'family="survival" and event go together. Use both, with 1 for an event and 0 for a '
-            "censored time."
+            'family="survival" and event go together. Give event as 1 for an event and 0 for a '
+            "censored time, or leave out both."
         )
     column = inputs["outcome"].table.iloc[:, 0]
     look = look_of(column)

@@ -286,7 +286,7 @@ def slope_regression(
 
 
 def warn_if_coarse(outcome: Block, values: Floats, has_exposure: bool) -> None:
-    """A linear model of an outcome with few values, or of small counts."""
+    """A linear model of an outcome with few values, of small counts, or of censored times."""
     distinct, is_whole = len(np.unique(values)), np.all((values % 1 == 0) & (values >= 0))
     if distinct == 2:
         kind, advice = "only two values", 'For odds ratios, use family="binary".'
@@ -294,6 +294,8 @@ def warn_if_coarse(outcome: Block, values: Floats, has_exposure: bool) -> None:
         kind, advice = "only a few values", 'Consider family="ordinal" or family="count".'
     elif is_whole and has_exposure and np.mean(values == 0) > 0.2:
         kind, advice = "whole numbers with many zeros", 'For rate ratios, use family="count".'
+    elif has_exposure and distinct > 10 and np.mean(values == values.max()) > 0.2:
+        kind, advice = "many values at its largest", 'If those are censored, use family="survival".'
     else:
         return
     _warn(

@@ -107,6 +107,8 @@ def usual_place(cells: Cells) -> int:
     first = cells.text(0)
     repeats = 2 * len(set(first)) <= len(first)
     is_data = is_measured(first) or (cells.header[0] in cells.sought and not mostly_words(first))
+    if is_whole(first) and not is_id_heading(cells.header[0]):  # It may be a column of counts.
+        repeats = len(set(first)) < len(first)
     if is_data or repeats or is_numbering(cells.header[0], first):
         named = [j for j in cells.kept if is_id_heading(cells.header[j])]
         if is_data and not named:
