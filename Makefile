@@ -65,6 +65,7 @@ export: $(ENV)
 # Run the notebooks and save what they print: the docs show these outputs.
 outputs: export
 	OMP_NUM_THREADS=1 $(BIN)/nbdev-test $(OFFLINE) --save
+	$(BIN)/python tools/drop_progress.py
 	$(BIN)/nbdev-clean
 
 # Compute the stored simulation results that are absent, and last the account of them all.
@@ -85,6 +86,7 @@ analyses: $(ENV)
 	FREEBIRD_REPRODUCE=1 $(BIN)/nbdev-test nbs/analyses --ignore-fname none --save \
 		--n-workers 0 --cell-timeout 0
 	$(BIN)/nbdev-test $(CASE_STUDY) --save --n-workers 0
+	$(BIN)/python tools/drop_progress.py
 	$(BIN)/nbdev-clean
 
 check-install: $(ENV)

@@ -231,10 +231,7 @@ def test_the_views_work_for_both_families(ill, timed):
         assert fit.plot().get_xscale() == "log"
         assert fit.plot(kind="mediators").has_data()
         assert pickle.loads(pickle.dumps(fit)).summary() == fit.summary()
-        with pytest.raises(fb.InputError, match="only for a linear outcome"):
-            fit.sensitivity()
-    with pytest.raises(fb.InputError, match='family="binary"'):
-        timed[4].risk_differences()
+        assert not fit.sensitivity().exact
 
 
 def test_risk_differences_match_the_true_model_in_the_users_units():

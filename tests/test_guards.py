@@ -8,6 +8,9 @@ import pytest
 
 import freebird as fb
 
+# The times of the cohort below are censored, and some tests fit them as a measurement.
+pytestmark = pytest.mark.filterwarnings("ignore:.*many values at its largest")
+
 
 @pytest.fixture
 def cohort():

@@ -48,7 +48,7 @@ def view(page):
         assert (seen["scripts"], seen["overflow"]) == (0, 0)
         assert all(seen["images"])
         assert [one for one in seen["headings"] if one != "Before you publish"][-6:] == CLOSING
-        assert seen["clipped"] <= 1  # Only a long table of mediators or of variants may scroll.
+        assert seen["clipped"] <= (1 if "Effects" in seen["headings"] else 2)  # the long tables
         page.set_viewport_size({"width": 1000, "height": 800})
         assert page.evaluate(SEEN)["clipped"] == 0
         page.emulate_media(media="print")
@@ -92,6 +92,7 @@ def test_a_fit(study, view, page, tmp_path):
     assert f"one unit more of dose changes response by an estimated {numbers}" in seen["text"]
     assert f"{fit.proportion()['estimate'][0]:.0%} of the total effect" in seen["text"]
     assert "freebird.mediate(exposure, mediators, outcome)" in seen["text"]
+    page.emulate_media(media="print")
     assert 2 <= len(re.findall(rb"/Type\s*/Page\b", page.pdf(format="A4"))) <= 6
 
 

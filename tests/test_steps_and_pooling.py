@@ -83,7 +83,7 @@ def test_rubins_rules():
     assert list(table) == list(fits[0].tidy())
     assert table.attrs["df"][0] == pytest.approx(df)
     assert table["ci_high"][0] == pytest.approx(estimates.mean() + stats.t.ppf(0.975, df) * se)
-    assert table["p_value"][0] == pytest.approx(2 * stats.t.sf(estimates.mean() / se, df), abs=0)
+    assert table["p_value"][0] == pytest.approx(2 * stats.t.sf(estimates.mean() / se, df), 1e-6, 0)
     assert np.allclose(fb.pool(fits, step=3)["se"], 3 * table["se"])
 
 

@@ -10,9 +10,10 @@ from scipy.stats import norm
 import freebird as fb
 from freebird._solvers.saddlepoint import log_permutation_p
 
-pytestmark = pytest.mark.filterwarnings("ignore:The z and interval overstate")
-
-pytestmark = pytest.mark.filterwarnings("ignore:The mediators look like raw")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore:The z and interval overstate"),
+    pytest.mark.filterwarnings("ignore:The mediators look like raw"),
+]
 
 
 def test_the_warning_of_few_carriers_points_at_the_caller():

@@ -83,7 +83,7 @@ def pool(
     >>> import numpy as np
     >>> import freebird as fb
     >>> s, g, y = fb.simulation.YuKelley().draw(seed=0)
-    >>> ages = np.random.default_rng(0).normal(size=(3, 300))  # as if imputed three times
+    >>> ages = np.random.default_rng(1).normal(size=(3, 300))  # as if imputed three times
     >>> fits = [fb.mediate(s, g, y, covariates=age, method="bayes") for age in ages]
     >>> fb.pool(fits)["effect"].tolist()
     ['indirect', 'direct', 'total']

@@ -177,7 +177,7 @@ def mediator_rows(fit: View, best: pd.DataFrame) -> pd.DataFrame:
         shown["probability"] = best["probability"].map("{:.2f}".format)
     return shown
 
-
+# %% ../../nbs/report/06_fit_sections.ipynb #a1558cbb
 def leading_mediators(fit: View, mediators: pd.DataFrame) -> Section:
     q = mediators["q_value"]
     best, count = mediators[q < WORTH_LISTING].nsmallest(10, "p_value"), int((q < 0.05).sum())
