@@ -247,6 +247,7 @@ def test_the_command_gives_the_same(run, tmp_path, flags, options):
     status, text, said = run("fit", *files, *words, "--risk-differences")
     if "prevalence" in options:
         assert "risk difference (95% interval)" in text
+        assert "x, from 0 to 1" in text
     else:
         assert (status, text) == (2, "")
         assert "--risk-differences does not go with --" in said

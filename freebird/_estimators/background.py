@@ -4,11 +4,12 @@
 
 # %% auto #0
 __all__ = ['MOST_SHARED', 'Whitening', 'POOL', 'SAMPLES_PER_CONTROL', 'SHARES', 'LENIENCE', 'MOST_EXACT', 'MANY_AXES',
-           'MOST_IN_KINSHIP', 'FEWEST_PRICED', 'DISCOUNT', 'cluster_whitening', 'pool_of', 'forward', 'directions',
-           'background_whitening', 'background_share', 'whitened', 'are_independent', 'background_model']
+           'MOST_IN_KINSHIP', 'FEWEST_PRICED', 'cluster_whitening', 'pool_of', 'forward', 'directions',
+           'background_whitening', 'background_share', 'prices', 'whitened', 'are_independent', 'background_model']
 
 # %% ../../nbs/method/beyond/08_background.ipynb #24145c76
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -42,7 +43,7 @@ def pool_of(rest: Residualised, outcome: Floats, tested: Indices, usable: Floats
         return np.flatnonzero(usable)
     first = largest(np.abs(rest.covariance(outcome)) * usable, POOL // 2)
     columns = rest.take(first)
-    found = forward(columns, outcome, np.full(len(first), 2 * np.log(len(rest))), rest.n)
+    found = forward(columns, outcome, lambda _: 2 * np.log(len(rest)), rest.n)
     second = np.abs(rest.covariance(without(outcome, columns[found]))) * usable
     return np.unique(np.concatenate([tested, first, largest(second, POOL // 2)]))
 
@@ -50,14 +51,15 @@ def pool_of(rest: Residualised, outcome: Floats, tested: Indices, usable: Floats
 SAMPLES_PER_CONTROL = 4
 
 
-def forward(x: Floats, y: Floats, prices: Floats, df: int) -> Indices:
+def forward(x: Floats, y: Floats, price: Callable[[list[int]], Floats | float], df: int) -> Indices:
     squares, pulls, basis = np.einsum("ji,ji->j", x, x), x @ y, x[:0]
     left, least, chosen = float(y @ y), 1e-6 * squares, list[int]()
     while len(chosen) < df // SAMPLES_PER_CONTROL:
         gains = np.where(squares > least, pulls**2 / np.maximum(squares, 1e-300), 0)
         noise = np.maximum(left - gains, COLLINEAR * (y @ y)) / (df - len(chosen) - 1)
-        best = int(np.argmax(gains / noise - prices))
-        if gains[best] / noise[best] <= prices[best]:
+        surplus = gains / noise - price(chosen)
+        best = int(np.argmax(surplus))
+        if surplus[best] <= 0:
             break
         new = x[best] - basis @ x[best] @ basis
         new /= np.linalg.norm(new)
@@ -104,7 +106,15 @@ def background_share(u: Floats, d: Floats, others: float, variables: Floats, df:
     return float(SHARES[np.array(deviances) <= min(deviances) + LENIENCE].max())
 
 # %% ../../nbs/method/beyond/08_background.ipynb #9214ffda
-FEWEST_PRICED, DISCOUNT = 20, 2.5
+FEWEST_PRICED = 20
+
+
+def prices(size: int, count: int, moved: Indices, chosen: list[int]) -> Floats:
+    """For a pool of this `size`, out of `count` mediators."""
+    each = np.full(size, 2 * np.log(max(count, FEWEST_PRICED)))
+    rivals = max(len(moved), FEWEST_PRICED) / (1 + 2 * np.isin(chosen, moved).sum())
+    each[moved] = 2 + 2 * np.log(max(rivals, 1))
+    return each
 
 
 def whitened(sample: Sample, rest: Residualised, pool: Indices) -> tuple[Floats, Floats]:
@@ -132,8 +142,6 @@ def background_model(
     """`moved` are places in the pool. Only the `distinct` mediators count."""
     (x, y), df, controls = whitened(sample, rest, pool), rest.n - 1, np.arange(len(pool))
     if not (has_least_squares(rest.n + 1, len(pool)) and are_independent(x)):
-        prices = np.full(len(x), 2 * np.log(max(len(distinct), FEWEST_PRICED)))
-        prices[moved] = 2 * np.log(max(len(moved), FEWEST_PRICED)) - DISCOUNT
         spread = distinct[:: -(-len(distinct) // MOST_IN_KINSHIP)]
         axes = directions(
             x if len(pool) == len(distinct) else whitened(sample, rest, spread)[0], df
@@ -142,6 +150,6 @@ def background_model(
         for _ in range(2):
             share = background_share(*axes, np.vstack([plain[0][controls], plain[1]]), df)
             x, y = map(background_whitening(*axes, share), plain)
-            controls = forward(x, y, prices, df)
+            controls = forward(x, y, partial(prices, len(x), len(distinct), moved), df)
     left = without(y, x[controls])
     return Model(x, y, controls, df, float(left @ left) / max(df - len(controls), 1))

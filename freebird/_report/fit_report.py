@@ -15,7 +15,6 @@ from .._io.output import REPORTS, check_output
 from . import methods_text as words
 from . import trust
 from .checklist import checklist
-from .fit_plots import contrast_name
 from freebird._report.fit_sections import (
     MOST_SHOWN,
     checks,
@@ -29,7 +28,7 @@ from freebird._report.fit_sections import (
 )
 from .page import closing, opening, write_page
 from .participants import event_name, participants
-from .summary import heading
+from .summary import contrast_name, heading
 from .._results.steps import siblings
 from .._results.view import View
 from .._results.wording import OUTDATED, with_interval
