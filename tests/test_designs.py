@@ -251,3 +251,62 @@ def test_the_command_gives_the_same(run, tmp_path, flags, options):
     else:
         assert (status, text) == (2, "")
         assert "--risk-differences does not go with --" in said
+
+
+def rich_in_cases():
+    rng = np.random.default_rng(0)
+    x, g = rng.normal(size=30_000), rng.normal(size=(30_000, 2))
+    g[:, 0] += x
+    y = 0.7 * g[:, 0] + 0.3 * x + rng.logistic(size=30_000) > 5
+    chance = np.where(y, 0.4, 0.012)
+    taken = rng.random(30_000) < chance
+    return (x[taken], g[taken], y[taken]), 1 / chance[taken], y.mean()
+
+
+def test_single_mediators_under_weights_that_favour_the_cases():
+    (x, g, y), weights, _ = rich_in_cases()
+    row = fb.mediate(x, g, y, family="binary", weights=weights).mediators().iloc[0]
+    model = sm.GLM(y, sm.add_constant(np.c_[g, x]), sm.families.Binomial(), var_weights=weights)
+    peer = model.fit(cov_type="HC0")
+    assert abs(row["outcome_path"] - peer.params[1]) < peer.bse[1]  # Its estimator is another.
+    assert 0.7 < row["outcome_path_se"] / peer.bse[1] < 2
+    assert row["q_value"] < 0.01
+
+
+def test_steps_and_risks_start_from_the_population():
+    study, weights, prevalence = rich_in_cases()
+    for design in ({"weights": weights}, {"prevalence": prevalence}):
+        fit = fb.mediate(*study, family="binary", **design)
+        assert abs(fit.risk_differences()["from_exposure"][0]) < 0.15 < study[0].mean() / 2
+        assert np.allclose(fit.tidy(step="sd")["se"] / fit.tidy()["se"], 1, atol=0.08)
+
+
+@pytest.mark.parametrize("p", [3, 300])
+@pytest.mark.parametrize(
+    "design", [{}, {"weights": 1 + np.arange(400) % 3}, {"clusters": np.arange(400) // 4}]
+)
+def test_single_mediators_act_as_they_do_in_the_exposed(p, design):
+    rng = np.random.default_rng(0)
+    x, age, g = rng.integers(2, size=400), rng.normal(size=400), rng.normal(size=(400, p))
+    g[:, 0] += x + age
+    y = (2 * x - 1) * g[:, 0] + age + rng.normal(size=400)
+    row = fb.mediate(x, g, y, covariates=age, interaction=True, **design).mediators().iloc[0]
+    assert abs(row["outcome_path"] - 1) < 3 * row["outcome_path_se"] < 0.4
+    assert row["probability"] > 0.9
+
+
+def test_a_real_confounder_of_an_interaction_is_within_the_bound():
+    rng = np.random.default_rng(0)
+    x, (u, own, noise) = rng.random(4000) < 0.15, rng.normal(size=(3, 4000))
+    g = x + (u + own) * np.where(x, 0.3, 1)  # In the exposed, both shares are then 1/2 and 1/3.
+    found = fb.mediate(1 * x, g, u + noise, interaction=True).sensitivity().robustness.iloc[0]
+    assert np.isclose(found["scale"] * np.sqrt(1 / 3), found["estimate"], rtol=0.2)
+
+
+@pytest.mark.parametrize("family", ["linear", "binary"])
+def test_robust_errors_need_enough_strata(family):
+    study = study_of(family, 120)
+    with pytest.raises(fb.InputError, match=r"only 3 clusters.*strata"):
+        fb.mediate(**study, strata=np.arange(120) % 3, se="robust")
+    with pytest.warns(fb.FreebirdWarning, match="only 6 clusters in the strata"):
+        fb.mediate(**study, strata=np.arange(120) % 6, se="robust")

@@ -147,3 +147,113 @@ def test_a_repeated_subject_without_clusters(cohort, tmp_path, heading):
         fb.mediate(table["x"], g, table["y"])
     fb.mediate(table["x"], g, table["y"], clusters=table[heading])
     fb.mediate(table["x"][::2], g[::2], table["y"][::2])
+
+
+@pytest.mark.parametrize(("family", "end"), [("count", 0), ("ordinal", 0), ("ordinal", 3)])
+def test_a_group_at_one_end_of_the_scale(cohort, family, end):
+    s, g, *_ = cohort
+    y = np.where(s == 1, end, np.arange(200) % 4)
+    with pytest.warns(fb.FreebirdWarning) as said:
+        fb.mediate(s, g, y, family=family)
+    assert f"x = 1 had the {'highest' if end else 'lowest'} value" in str(said[0].message)
+
+
+@pytest.mark.parametrize("name", ["living", "relapse_free", "no_event"])
+def test_an_event_named_for_its_absence(cohort, name):
+    s, g, y, died = cohort
+    with pytest.warns(fb.FreebirdWarning, match="its name suggests"):
+        survival(s, g, y, died.rename(name))
+    survival(s, g, y, died.rename("disease_free_status"))
+
+
+def test_a_copy_of_the_outcome_with_a_gap(cohort):
+    s, g, y, _ = cohort
+    with pytest.warns(fb.FreebirdWarning, match="'other'.*repeats the outcome"):
+        fit = fb.mediate(s, g.assign(other=y.mask(y.index == 3)), y, missing="mean")
+    assert fit.tidy().equals(fb.mediate(s, g, y).tidy())
+
+
+@pytest.mark.parametrize("index", [np.arange(1, 201), np.delete(np.arange(201), 3)])
+def test_row_numbers_that_miss_some_ids(cohort, index):
+    s, g, y, _ = cohort
+    with pytest.warns(fb.FreebirdWarning, match="they were paired wrongly"):
+        fb.mediate(s.set_axis(index), g, y.set_axis(index))
+
+
+@pytest.fixture
+def by_command(run, tmp_path):
+    """The effects that the command finds in these tables, and its messages."""
+
+    def fitted(traits, mediators, flags=""):
+        traits.rename(index="s{}".format).to_csv(tmp_path / "p.csv", index_label="id")
+        if "id" not in mediators:
+            mediators = mediators.rename(index="s{}".format).reset_index(names="id")
+        mediators.to_csv(tmp_path / "m.csv", index=False)
+        files = "--phenotypes", tmp_path / "p.csv", "--mediators", tmp_path / "m.csv"
+        words = f"--exposure x --outcome y --method bayes --no-check {flags}".split()
+        status, text, said = run("fit", *files, *words)
+        return text if status == 0 else None, said
+
+    return fitted
+
+
+@pytest.fixture
+def community():
+    rng = np.random.default_rng(0)
+    counts = pd.DataFrame(rng.poisson(np.exp(rng.normal(1, 1.5, (80, 20))))).add_prefix("t")
+    x, y = rng.normal(size=80), np.exp(rng.normal(size=80)) + np.log1p(counts["t0"])
+    return pd.DataFrame({"x": x, "y": y}), counts
+
+
+@pytest.mark.parametrize("flags", ["clr", "log-cpm", "log --hidden-factors 2"])
+def test_the_outcome_goes_before_columns_are_mixed(by_command, community, flags):
+    traits, counts = community
+    found, said = by_command(traits, counts.assign(other=3 * traits["y"]), f"--transform {flags}")
+    assert "'other'" in said
+    assert found == by_command(traits, counts, f"--transform {flags}")[0] is not None
+
+
+def test_a_mediator_that_only_shares_the_outcomes_name(by_command, community):
+    traits, logs = community[0], np.log1p(community[1])
+    alike = logs.rename(columns={"t0": "y"})
+    assert by_command(traits, alike)[0] == by_command(traits, logs)[0] is not None
+    assert fb.mediate(traits["x"], alike, traits["y"]).diagnostics.n_mediators == 20
+
+
+def test_a_column_of_totals(by_command, community):
+    traits, counts = community
+    found, said = by_command(traits, counts.assign(depth=counts.sum(axis=1)), "--transform clr")
+    assert "'depth'" in said
+    assert found == by_command(traits, counts, "--transform clr")[0] is not None
+
+
+def test_long_counts(by_command, community):
+    traits, counts = community
+    long = counts.rename(index="s{}".format).stack().rename_axis(["id", "taxon"])
+    long = long.reset_index(name="count")
+    found, said = by_command(traits, long[long["count"] > 0], "--transform clr")
+    assert "read as zeros" in said
+    assert found == by_command(traits, counts, "--transform clr")[0] is not None
+    found, said = by_command(traits, long.assign(glow=np.linspace(0.5, 9, len(long))))
+    assert found is None
+    assert "name its values" in said
+
+
+@pytest.mark.parametrize("total", [1, 100])
+def test_shares_are_no_counts(community, total):
+    shares = total * community[1].div(community[1].sum(axis=1), axis=0)
+    with pytest.raises(fb.InputError, match='use "clr"'):
+        fb.transform(shares, "log-cpm")
+
+
+@pytest.mark.parametrize("code", [-9, 99])
+def test_a_code_among_grades(cohort, code):
+    s, g, *_ = cohort
+    with pytest.warns(fb.FreebirdWarning, match=f'na_values="{code}"'):
+        fb.mediate(s, g, np.append([code] * 12, np.arange(188) % 4), family="ordinal")
+
+
+def test_grades_have_no_reference(by_command, community):
+    traits = community[0].assign(y=np.arange(80) % 4)
+    said = by_command(traits, community[1], "--family ordinal --reference y=3")[1]
+    assert "--grades" in said

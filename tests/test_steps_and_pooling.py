@@ -124,3 +124,21 @@ def test_released_fits_take_a_step(path):
         if not any("[" in name for name in fit.exposures):
             assert np.allclose(fit.tidy(step=2)["se"], 2 * fit.tidy()["se"])
             assert "(per 2)" in fit.summary(step=2)
+
+
+def test_a_step_passes_over_a_yes_or_no_beside_a_number():
+    fit = fb.mediate(
+        pd.DataFrame({"age": AGE, "sex": AGE.index % 2}), GENES, RESPONSE, method="bayes"
+    )
+    assert np.allclose(fit.tidy(step=10)["se"] / fit.tidy()["se"], [10, 1] * 3)
+
+
+@pytest.mark.parametrize("role", ["strata", "clusters"])
+def test_other_groups_are_not_pooled(role):
+    rows = np.arange(len(AGE))
+    fits = [
+        fb.mediate(AGE, GENES, RESPONSE, method="bayes", **{role: groups})
+        for groups in (rows // 2, rows % (len(AGE) // 2))
+    ]
+    with pytest.raises(fb.InputError, match=role):
+        fb.pool(fits)

@@ -38,7 +38,7 @@ def test_the_formulas(counts):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_labels_gaps_and_precision_are_kept_and_the_input_is_not_changed(counts, kind, monkeypatch):
-    table = (counts / counts.max(axis=None)).astype(np.float32)
+    table = (counts / (counts.max(axis=None) if kind == "m-value" else 3)).astype(np.float32)
     table.iloc[3, 20] = np.nan
     before, found = table.copy(), fb.transform(table, kind)
     assert table.equals(before)

@@ -11,7 +11,6 @@ __all__ = ['graded', 'prepared_study', 'how_read', 'fit_command', 'with_defaults
 import sys
 from collections.abc import Callable
 from dataclasses import asdict, replace
-from functools import partial
 from inspect import signature
 from pathlib import Path
 from typing import Any
@@ -38,6 +37,7 @@ from .._scans.variant_opinions import hit_cautions, variant_opinions
 from .._scans.variant_plan import Plan
 from .._scans.variant_stages import variant_scan
 from .._scans.variants import scan_variants
+from .._study.candidates import without_copies
 from .._study.transforms import transform, transforms_of
 from ..errors import InputError, _count, _listing
 
@@ -64,11 +64,13 @@ def prepared_study(
         refuse_misfits({"risk_differences", *files}, family_named(options.family))
     if given.get("sensitivity") and options.complete:
         raise InputError("--sensitivity does not go with --complete. Leave one of them out.")
-    if steps.transform:
-        files = files | {
-            "transform": partial(transform, kind=steps.transform, min_present=steps.min_present)
-        }
-    study = read_study(**files)
+
+    def prepared(table: pd.DataFrame, outcomes: pd.DataFrame) -> pd.DataFrame:
+        if steps.transform or steps.hidden_factors is not None:
+            table = without_copies(table, outcomes)
+        return transform(table, steps.transform, steps.min_present) if steps.transform else table
+
+    study = read_study(**files, transform=prepared)
     if steps.grades:
         study["outcome"] = graded(study["outcome"], steps.grades, options.family)
     if steps.transform_outcome:

@@ -149,8 +149,9 @@ def outcome_paths(
     signs: list[Floats],
     robust: bool,
     clusters: Clusters | None,
+    floor: float = 1.0,
 ) -> Paths:
-    """NaN where the controls leave nothing of a mediator."""
+    """NaN where the controls leave nothing of a mediator. `floor` scales the classical variance."""
     z, df = own_parts(model, tested, signs), max(model.df - len(model.controls), 1)
     size = np.einsum("ji,ji->j", z, z)
     size[size < 100 * COLLINEAR * model.df] = np.nan
@@ -158,7 +159,7 @@ def outcome_paths(
     residual *= np.sqrt(model.variance * len(residual) / max(float(residual @ residual), 1e-300))
     variance, dfs = model.variance * size, np.full(len(z), float(df))
     if robust:
-        variance = np.maximum(variance, z**2 @ residual**2)
+        variance = np.maximum(floor * variance, z**2 @ residual**2)
     if clusters:
         variance = np.maximum(variance, by_cluster(clusters, z * residual))
         dfs = np.minimum(dfs, effective_clusters(clusters, z))

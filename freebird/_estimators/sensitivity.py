@@ -5,7 +5,8 @@ fake an indirect effect. The data cannot rule that out. They can say how strong 
 
 # %% auto #0
 __all__ = ['SAFETY', 'RIDGES', 'largest_bias', 'robustness_value', 'least_squares_residual', 'sample_spectrum', 'ridge_error',
-           'unexplained_share', 'beside_the_others', 'shift_length', 'bias_scale', 'covariate_strength']
+           'unexplained_share', 'beside_the_others', 'shift_length', 'bias_scale', 'bias_scale_within',
+           'covariate_strength']
 
 # %% ../../nbs/method/beyond/11_confounding.ipynb #f1e2b4a1
 import numpy as np
@@ -77,12 +78,12 @@ SAFETY = 3.0
 RIDGES: Floats = np.geomspace(0.01, 1, 5)[:, None]
 
 
-def shift_length(sample: Sample, k: int) -> float:
-    """An estimate of gamma' Sigma^-1 gamma that leans to the high side."""
-    rest, p = residualised(sample.mediators, sample.exposure), sample.p
+def shift_length(sample: Sample, k: int, group: Sample | None = None) -> float:
+    """An estimate of gamma' Sigma^-1 gamma that leans to the high side. Sigma may be a group's."""
+    rest, p = residualised((group or sample).mediators, (group or sample).exposure), sample.p
     (values, vectors), slopes = (
         sample_spectrum(rest),
-        across(sample.readout[k], rest.columns) * rest.factor,
+        across(sample.readout[k], sample.mediators.columns) * rest.factor,
     )
     along = rest.without(down(slopes * rest.factor, rest.columns)) @ vectors
     length = (slopes @ slopes - np.sum(along**2 / (values + RIDGES), axis=1) / p) / RIDGES[:, 0] / p
@@ -102,6 +103,18 @@ def bias_scale(sample: Sample, k: int, sigma1: float) -> float:
         residual = least_squares_residual(sample.gram.columns, sample.outcome)
         sigma1 = float(np.sqrt(residual @ residual / (gram.n - 1)))
     return float(sigma1 * np.sqrt(length))
+
+
+def bias_scale_within(sample: Sample, group: Sample, sigma1: float) -> float:
+    """K where the mediators' effects are learnt from one group, as under an interaction."""
+    rest = residualised(group.mediators, group.exposure)
+    if not has_least_squares(rest.n, sample.p):
+        return float(sigma1 * np.sqrt(SAFETY * max(0.0, shift_length(sample, 0, group))))
+    columns = rest.take(np.arange(sample.p))
+    slopes = across(sample.readout[0], sample.mediators.columns) * rest.factor
+    weights = np.linalg.lstsq(columns, slopes, rcond=COLLINEAR**0.5)[0]
+    residual = least_squares_residual(columns, rest.without(group.outcome))
+    return float(np.linalg.norm(weights) * np.linalg.norm(residual))
 
 # %% ../../nbs/method/beyond/11_confounding.ipynb #e0ecdfa2
 def covariate_strength(sample: Sample, k: int) -> tuple[float, float]:

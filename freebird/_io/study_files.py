@@ -17,6 +17,7 @@ from typing import Any
 
 import pandas as pd
 
+from .tables.bookkeeping import is_same_variable, on_rows_of
 from .tables.cells import Cells, trait_cells
 from .tables.columns import Typing
 from .tables.identifiers import Candidate, Pair, best_pair, match, usual_place
@@ -165,9 +166,18 @@ def without_phenotypes(table: pd.DataFrame, used: list[str]) -> pd.DataFrame:
     return rest
 
 
-def without_repeats(table: pd.DataFrame, used: list[str], known: Collection[str]) -> pd.DataFrame:
+def without_repeats(
+    table: pd.DataFrame, used: pd.DataFrame, known: Collection[str]
+) -> pd.DataFrame:
     """A file that repeats some of the phenotypes in use may repeat the others too."""
-    shared = [name for name in table if name in known]
+
+    def is_repeat(name: Any) -> bool:
+        if used[name].dtype.kind != "f" or table[[name]].dtypes.iloc[0].kind != "f":
+            return True
+        theirs = table[[name]].to_numpy()[:, 0]
+        return is_same_variable(theirs, on_rows_of(used[name], table.index))
+
+    shared = [name for name in table if name in known and (name not in used or is_repeat(name))]
     if not set(shared) & set(used):
         return table
     if len(shared) > max(20, table.shape[1] / 2) or len(shared) == table.shape[1]:
@@ -190,13 +200,14 @@ def read_study(
     categorical: Sequence[str] = (),
     reference: Sequence[str] = (),
     exclude: Sequence[str] = (),
-    transform: Callable[[pd.DataFrame], pd.DataFrame] = lambda table: table,
+    transform: Callable[[pd.DataFrame, pd.DataFrame], pd.DataFrame] = lambda table, _: table,
     **options: Any,
 ) -> dict[str, Any]:
     """The `exposure` (if one is named), `mediators`, `outcome` and `covariates` of an analysis.
 
     `options` are those of `Columns`, each a column's name, and those of `Choices`, each with the
-    values that the command line was given.
+    values that the command line was given. `transform` gets the mediators, and a table of the
+    outcome and any event.
     """
     extras = {role: name for role in vars(Columns()) if (name := options.pop(role, None))}
     lists = [*exposure, *covariates, *extras.values()]
@@ -242,12 +253,13 @@ def read_study(
     if any(values.path.samefile(cells.path) for cells in traits):
         candidates = without_phenotypes(candidates, [*used, *labels])
     else:
-        candidates = without_repeats(candidates, [*used, *labels], set(known))
+        candidates = without_repeats(candidates, table, set(known))
     if unwanted := names_in(exclude, list(candidates.columns) if exclude else []):
         check_names(values.path, unwanted, [*candidates.columns, *known])
         candidates = candidates.drop(columns=list(set(unwanted) - set(borrowed)), errors="ignore")
     words = [name for name in borrowed if candidates[name].dtype.kind == "O"]
-    numbers = transform(candidates.drop(columns=words) if words else candidates)
+    outcomes = table[[outcome, *([extras["event"]] if "event" in extras else [])]]
+    numbers = transform(candidates.drop(columns=words) if words else candidates, outcomes)
     check_names(
         f"After its filter, {values.path}", set(borrowed) - set(words), list(numbers.columns)
     )

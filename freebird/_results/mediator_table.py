@@ -53,12 +53,13 @@ def mediator_table(study: Study, options: Options, top: int) -> pd.DataFrame:
     sample = study.sample(complete=False)
     if is_compressible(sample) and not robust and sample.clusters is None:
         sample = compressed(sample)
-    found = find_mediators(sample, len(study.exposures), robust, top, np.flatnonzero(is_distinct))
+    acting_in, distinct = study.exposed_sample() or sample, np.flatnonzero(is_distinct)
+    found = find_mediators(sample, len(study.exposures), robust, top, distinct, acting_in)
 
     names = study.data.mediators.names.to_flat_index()
     shared: dict[str, Any] = {"same_as": names_at(names, np.where(is_distinct, -1, original))}
     if options.method == "bayes":
-        chances = inclusion_probabilities(sample, found.pool, int(is_distinct.sum()), options.seed)
+        chances = inclusion_probabilities(acting_in, found.pool, len(distinct), options.seed)
         shared["probability"] = chances[original]
     second_unit, tables = study.outcome_scale / study.mediator_scale, []
     second, has_second = found.second, np.flatnonzero(~np.isnan(found.second.coef))

@@ -21,7 +21,11 @@ from ..errors import InputError, _check_range
 
 # %% ../../nbs/results/08_risk_table.ipynb #f65bbc53
 def compared_values(
-    values: Floats, low: float | None, high: float | None, step: float = 1.0
+    values: Floats,
+    low: float | None,
+    high: float | None,
+    step: float = 1.0,
+    weights: Floats | None = None,
 ) -> tuple[float, float]:
     if (low is None) != (high is None):
         raise InputError("Give both low and high, or neither.")
@@ -32,7 +36,8 @@ def compared_values(
     least, most = float(values.min()), float(values.max())
     if step == 1 and np.minimum(values - least, most - values).max() < 1e-9 * (most - least):
         return round(least, 9) + 0.0, round(most, 9)
-    return float(values.mean()), float(values.mean()) + step
+    mean = float(np.average(values, weights=weights))
+    return mean, mean + step
 
 
 def risk_table(
@@ -52,7 +57,11 @@ def risk_table(
     for k, values in enumerate(raw):
         group = siblings(study, k)
         size = 1.0 if sizes is None else float(sizes[k])
-        pairs.append((0.0, 1.0) if group else compared_values(values, low, high, size))
+        pairs.append(
+            (0.0, 1.0)
+            if group
+            else compared_values(values, low, high, size, study.population_weights)
+        )
         step = np.zeros((2, *sample.exposure.shape))
         step[:, group] = -raw[group]
         step[:, k] = np.array(pairs[-1])[:, None] - values

@@ -19,6 +19,7 @@ from .._arrays import Indices
 from .._estimators.directions import has_least_squares
 from freebird._estimators.sensitivity import (
     bias_scale,
+    bias_scale_within,
     covariate_strength,
     largest_bias,
     robustness_value,
@@ -37,7 +38,8 @@ class Sensitivity:
     """How strong a hidden confounder of mediators and outcome must be to undo the indirect effect.
 
     Its strength is two shares of variance: that of it which the mediators explain, and that of the
-    outcome's own noise which it explains. `Fit.sensitivity` makes this result.
+    outcome's own noise which it explains. Under an interaction, both are shares among the exposed.
+    `Fit.sensitivity` makes this result.
 
     Attributes
     ----------
@@ -173,11 +175,14 @@ def covariate_table(study: Study, sample: Sample) -> pd.DataFrame:
 
 def sensitivity_of(study: Study, indirect: pd.DataFrame, sigma1: float) -> Sensitivity:
     """`indirect` holds the fit's rows for the indirect effects."""
-    sample, rows = study.sample(complete=False), []
+    sample, exposed, rows = study.sample(complete=False), study.exposed_sample(), []
     if study.response and study.response.NOISE:
         sigma1 = np.sqrt(study.response.NOISE)
     for k, row in enumerate(indirect.to_dict("records")):
-        scale = bias_scale(sample, k, sigma1 / study.outcome_scale)
+        noise = sigma1 / study.outcome_scale
+        scale = (
+            bias_scale_within(sample, exposed, noise) if exposed else bias_scale(sample, k, noise)
+        )
         scale *= study.outcome_scale / study.exposure_scale[k]
         nearer = max(row["ci_low"], -row["ci_high"])
         values = [robustness_value(effect, scale) for effect in (abs(row["estimate"]), nearer)]
@@ -186,5 +191,8 @@ def sensitivity_of(study: Study, indirect: pd.DataFrame, sigma1: float) -> Sensi
     return Sensitivity(
         pd.DataFrame(rows, columns=columns),
         covariate_table(study, sample),
-        has_least_squares(study.n, sample.p) and study.response is None,
+        has_least_squares(
+            exposed.mediators.n - len(exposed.exposure) if exposed else study.n, sample.p
+        )
+        and study.response is None,
     )

@@ -38,7 +38,7 @@ def siblings(study: Study, k: int) -> list[int]:
 
 def spreads(study: Study) -> Floats:
     if (raw := raw_exposures(study)) is not None:
-        return np.sqrt(np.diag(np.atleast_2d(np.cov(raw, aweights=study.data.weights))))
+        return np.sqrt(np.diag(np.atleast_2d(np.cov(raw, aweights=study.population_weights))))
     if len(study.basis):
         raise InputError('This fit was saved without what step="sd" needs. Give a number.')
     return study.exposure_scale
@@ -48,8 +48,9 @@ def step_sizes(study: Study, step: float | str) -> Floats:
     """For each exposure."""
     check_step("step", step)
     is_group = np.array([bool(siblings(study, k)) for k in range(len(study.exposures))])
-    if step == "sd" and (raw := raw_exposures(study)) is not None:
-        is_group |= [len(np.unique(values.round(9))) == 2 for values in raw]
+    if (raw := raw_exposures(study)) is not None:
+        has_two = np.array([len(np.unique(values.round(9))) == 2 for values in raw])
+        is_group |= has_two & (step == "sd" or not (is_group | has_two).all())
     if is_group.all() or study.products is not None:
         raise InputError(
             f"step is for a numeric exposure, and {_listing(study.exposures)} compares groups. "

@@ -119,8 +119,8 @@ class View:
         if self.options.complete:
             raise InputError(
                 "Under complete mediation the total effect estimates the same thing, and no "
-                "confounder of mediators and outcome can bias it. Compare with that row, or fit "
-                "with complete=False."
+                "confounder of mediators and outcome can bias it. Fit with complete=False, and "
+                "compare with that fit's total."
             )
         indirect = self.tidy()[: len(self.exposures)]
         return sensitivity_of(self.study, indirect, self.diagnostics.sigma1)

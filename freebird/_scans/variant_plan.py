@@ -32,7 +32,7 @@ from .._running.checkpoints import Checkpoint, start_checkpoint
 from .._running.executors import Workers
 from .calls import Filter
 from .rows import study_notes
-from .._study.cleaning import Cleaned, clean, vetted
+from .._study.cleaning import Cleaned, clean
 from ..errors import InputError, _count, _listing
 
 # %% ../../nbs/scans/11_variant_plan.ipynb #b7fe32ec
@@ -108,8 +108,7 @@ def match(genotypes: Genotypes, plan: Plan) -> tuple[Cleaned, Indices]:
         rows = pd.DataFrame({"row": rows}, index=genotypes.samples)
         rows.attrs["freebird_source"] = str(genotypes.files[0]) if genotypes.files else ""
     inputs = plan.mediators, plan.outcome, plan.covariates
-    data = clean(rows, *inputs, plan.options.missing, exposure_role="genotypes")
-    data = vetted(data, vars(plan))
+    data = clean(rows, *inputs, plan.options.missing, exposure_role="genotypes", is_vetted=True)
     none = data.exposure.keep(np.array([False]))
     return replace(data, exposure=none), data.exposure.values[0].astype(np.intp)
 

@@ -5,7 +5,7 @@ the same samples. Which row goes with which?"""
 
 # %% auto #0
 __all__ = ['with_id_columns', 'common_order', 'sample_ids', 'shared_ids', 'no_match', 'in_the_spelling_of', 'first_row_number',
-           'refuse_numbers_for_ids', 'Alignment', 'align']
+           'doubt_about_numbers', 'refuse_numbers_for_ids', 'Alignment', 'align']
 
 # %% ../../nbs/study/00_alignment.ipynb #9e1827e1
 from collections.abc import Hashable, Mapping
@@ -148,6 +148,19 @@ def first_row_number(item: Input) -> int | None:
     return None
 
 
+def doubt_about_numbers(items: list[Input]) -> str:
+    for item, other in permutations(items, 2):
+        index, theirs = item.table.index, other.table.index
+        if index.name is None and len(index) == len(theirs) and not index.isin(theirs).all():
+            numbers = [int(label) for label in map(str, index) if label.isdecimal()]
+            if len(numbers) == len(index) and numbers == sorted(numbers):
+                return (
+                    f" The samples of {item.title} have only numbers, which were taken for IDs. If "
+                    "those just count them, they were paired wrongly: add the IDs."
+                )
+    return ""
+
+
 def refuse_numbers_for_ids(items: list[Input]) -> None:
     for counted, other in permutations(items, 2):
         ours, theirs = counted.table.index, other.table.index
@@ -208,10 +221,11 @@ def align(inputs: Mapping[str, Input]) -> Alignment:
     lost = [own[samples.get_indexer(own) < 0] for own in ids]
     unmatched = tuple(dict.fromkeys(sample for some in lost for sample in some))
     if unmatched:
+        doubt = doubt_about_numbers(items)
         _warn(
             f"Left out {_count(len(unmatched), 'sample')} that not every input has: "
-            f"{_listing(unmatched)}. The inputs share {_count(len(samples), 'sample')}.",
-            f"Left out {_count(len(unmatched), 'sample')} that not every input has.",
+            f"{_listing(unmatched)}. The inputs share {_count(len(samples), 'sample')}.{doubt}",
+            f"Left out {_count(len(unmatched), 'sample')} that not every input has.{doubt}",
         )
     rows = {role: own.get_indexer(samples) for role, own in zip(inputs, ids, strict=True)}
     return Alignment(samples, rows, unmatched)

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['NINES', 'REPEATS', 'CODES', 'MOST_NEGATIVE_CODES', 'LARGEST_SHARE', 'LOPSIDED', 'far_out_codes', 'negative_codes',
-           'codes_in', 'warn_of_codes', 'lopsidedness', 'warn_of_lopsided_losses']
+           'codes_in', 'warn_of_codes', 'warn_of_coded_grades', 'lopsidedness', 'warn_of_lopsided_losses']
 
 # %% ../../nbs/study/03_missing_codes.ipynb #92ac63a9
 from collections.abc import Mapping
@@ -73,6 +73,14 @@ def warn_of_codes(block: Block, samples: pd.Index, low: Floats, high: Floats, wi
             f"{where} has a far-out value, like a code for missing, in {count}. It was used as it "
             "is.",
         )
+
+
+def warn_of_coded_grades(block: Block, grades: tuple[str, ...], samples: pd.Index) -> None:
+    """`block` holds each sample's place among the `grades`."""
+    numbers, text = parse(pd.Series(grades, dtype=object), block.title)
+    if grades and not text.any():
+        typed = Block(numbers[block.values.astype(int)], block.names, block.title)
+        warn_of_codes(typed, samples, numbers[:1], numbers[-1:], wide=False)
 
 # %% ../../nbs/study/03_missing_codes.ipynb #8c8cc930
 LOPSIDED = 3.3  # which chance exceeds once in a thousand studies

@@ -7,7 +7,7 @@ that wrong reverses every effect."""
 __all__ = ['NO_EVENT', 'EVENT', 'NEGATION', 'CODE', 'NAMED_FOR_CENSORING', 'FEW_CLUSTERS', 'LEAST_CLUSTERS', 'leaning',
            'only_column', 'has_reference', 'ordered_levels', 'observed_levels', 'event_among', 'observed_events',
            'look_of', 'stated_order', 'coded_outcome', 'exposure_groups', 'warn_of_uniform_groups', 'group_codes',
-           'cluster_codes', 'warn_of_relatives']
+           'check_cluster_count', 'cluster_codes', 'warn_of_relatives']
 
 # %% ../../nbs/study/02_outcome_coding.ipynb #57ff448e
 import re
@@ -43,7 +43,9 @@ EVENT = (
 )
 NEGATION = r"(?:did\W+)?(?:no|non|not)[\W_]+|non(?!e\b)"
 CODE = r"(?:\d+[\s:.=)-]+(?=[a-z]))?"
-NAMED_FOR_CENSORING = re.compile(r"(?i)cens(?!us)|cnsr|alive|surviv(ed|or)")
+NAMED_FOR_CENSORING = re.compile(
+    r"(?i)cens(?!us)|cnsr|alive|living|surviv(ed|or)|free$|^(no|non|without)[\W_]"
+)
 
 
 def leaning(level: str) -> int:
@@ -171,6 +173,11 @@ def coded_outcome(
         events, event_level = observed_events(inputs["event"], rows["event"])
         observed = observed._replace(events=events)
     coded = family.code(observed._replace(advice=advice_on(look_of(column))))
+    if coded.grades and has_reference(item) and coded.grades[0] != observed.levels[0]:
+        raise InputError(
+            f"Column {column.name!r} of {item.title} holds grades, which have no reference. Give "
+            "their order with --grades, or as an ordered categorical."
+        )
     return coded._replace(event_level=coded.event_level or event_level)
 
 # %% ../../nbs/study/02_outcome_coding.ipynb #1b19787c
@@ -187,14 +194,23 @@ def exposure_groups(exposure: Block, references: Mapping[Hashable, Hashable]) ->
     return groups
 
 
-def warn_of_uniform_groups(groups: Mapping[str, Any], events: Floats, either_way: bool) -> None:
+def warn_of_uniform_groups(groups: Mapping[str, Any], coded: Coded, either_way: bool) -> None:
+    if coded.events is None:
+        values, low, high = (
+            coded.values,
+            "All {} had the lowest value",
+            "All {} had the highest value",
+        )
+    else:
+        values, low, high = coded.events, "None {} had the event", "All {} had the event"
     for name, members in groups.items():
-        count, size = events[members].sum(), int(members.sum())
-        if count == 0 or (either_way and count == size):
+        is_low, is_high = (values[members] == 0).all(), (values[members] == values.max()).all()
+        if is_low or (either_way and is_high):
+            who = f"of the {members.sum():,} samples with {name}"
             _warn(
-                f"{'None' if count == 0 else 'All'} of the {size:,} samples with {name} had the "
-                "event. The data then set only one end of that group's intervals, and the prior "
-                "pulls its estimates towards no effect. Report the counts, or merge groups."
+                f"{(low if is_low else high).format(who)}. The data then set only one end of that "
+                "group's intervals, and the prior pulls its estimates towards no effect. Report "
+                "the counts, or merge groups."
             )
 
 # %% ../../nbs/study/02_outcome_coding.ipynb #43f7200e
@@ -215,19 +231,23 @@ def group_codes(item: Input, rows: Indices) -> Indices:
     return np.asarray(codes, dtype=np.intp)
 
 
-def cluster_codes(item: Input, rows: Indices) -> Indices:
-    sizes = np.bincount(codes := group_codes(item, rows))
+def check_cluster_count(codes: Indices, title: str) -> None:
+    sizes = np.bincount(codes)
     if len(sizes) < LEAST_CLUSTERS:
         raise InputError(
-            f"The samples form only {_count(len(sizes), 'cluster')}. Leave out {item.title}, and "
+            f"The samples form only {_count(len(sizes), 'cluster')}. Leave out {title}, and "
             "adjust for so few groups as a covariate."
         )
     effective = sizes.sum() ** 2 / (sizes @ sizes)
     if len(sizes) < FEW_CLUSTERS or effective < FEW_CLUSTERS / 2:
         _warn(
-            f"There are only {len(sizes)} clusters in {item.title}, worth {effective:.0f} of equal "
+            f"There are only {len(sizes)} clusters in {title}, worth {effective:.0f} of equal "
             "size. With so few, the intervals can be too narrow."
         )
+
+
+def cluster_codes(item: Input, rows: Indices) -> Indices:
+    check_cluster_count(codes := group_codes(item, rows), item.title)
     return codes
 
 

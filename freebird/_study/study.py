@@ -29,6 +29,7 @@ from .._solvers.gram import COLLINEAR, Gram, across, largest, row_blocks
 from .cleaning import Cleaned
 from .design_columns import exposed_group
 from .encoding import Block
+from .outcome_coding import check_cluster_count
 from ..errors import InputError, _count, _listing, _warn
 
 # %% ../../nbs/study/09_study.ipynb #685cf080
@@ -227,6 +228,25 @@ class Study:
             design_effect=1.0 if weights is None else len(weights) / effective_size(weights),
         )
 
+    def exposed_sample(self) -> Sample | None:
+        """Under an interaction: the exposed alone, with all else that is known as its exposures."""
+        if self.products is None:
+            return None
+        whole, members = self.sample(complete=False), self.products.is_exposed
+        root = np.ones(len(members)) if self.data.weights is None else self.data.weights**0.5
+        known, n = span(np.vstack([root, self.basis])[:, members])[0], int(members.sum())
+        known, clusters = np.vstack([np.ones(n), np.sqrt(n) * known]), whole.clusters
+        if clusters:
+            clusters = Clusters(pd.factorize(clusters.codes[members])[0], known[:0])
+        gram = Gram(whole.mediators.columns[:, members].astype(float), n + 1)
+        arrays = gram, known, whole.outcome[members]
+        return Sample(*arrays, False, clusters=clusters, design_effect=whole.design_effect)
+
+    @property
+    def population_weights(self) -> Floats | None:
+        """Those that make the samples stand for the population."""
+        return self.data.weights if self.regression is None else self.regression.root**2
+
     def arrays(self) -> tuple[Floats, Floats, Floats]:
         return self.data.exposure.values, self.data.mediators.values, self.data.outcome.values[0]
 
@@ -341,7 +361,8 @@ def prepare(data: Cleaned, options: Options = DEFAULTS) -> Study:
     warn_of_copies(mediators, outcome)
     if (response := response_of(data, as_given[1], basis)) is None:
         warn_if_coarse(outcome, as_given[1], has_exposure=bool(len(names)))
-    if data.clusters is None and options.se == "robust":
+    if data.clusters is None and data.strata is not None and options.se == "robust":
+        check_cluster_count(data.strata, 'the strata, which se="robust" takes for clusters')
         data = replace(data, clusters=data.strata)
     for block in (exposure, mediators, outcome):
         block.values.flags.writeable = False

@@ -34,7 +34,7 @@ from ...errors import InputError, _listing, _suggestion, _warn
 NAMES = re.compile(r"(assay|analyte|feature|gene|protein|metabolite|taxon|variable)(name|symbol)?")
 VALUES = re.compile(
     r"npx|values?|(normali[sz]ed)?(intensity|abundance|counts?|expression|area|signal)|rfu|tpm|beta"
-    r"|conc(entration)?|quantity|level|result|measurement|aval"
+    r"|conc(entration|[pnum]?[gm].*)?|(net)?mfi|quantity|level|result|measurement|aval"
 )
 
 
@@ -89,6 +89,9 @@ def value_place(cells: Cells, samples: int, names: int) -> int:
     numeric = [j for j in numeric if not NUMBERING.fullmatch(plain_heading(cells.header[j]))]
     headed = [j for j in others if VALUES.fullmatch(plain_heading(cells.header[j]))]
     headed = [j for j in headed if cells.header[j] == "NPX"] or headed  # Olink also gives counts.
+    is_count = [plain_heading(cells.header[j]) for j in headed] == ["count"]
+    if is_count and any((values_of(cells, [j])[0] % 1 > 0).any() for j in numeric):
+        headed = []  # It may count the beads or the peptides behind another column's value.
     for found in (headed, numeric):
         if len(found) == 1:
             return found[0]
@@ -136,7 +139,14 @@ def widened(cells: Cells, samples: int, names: int, values: int) -> Cells:
     (rows, ids), (places, header) = pd.factorize(pairs["sample"]), pd.factorize(pairs["name"])
     refuse_large(cells.path, len(ids), len(header))
     numbers, words = values_of(cells, [values])
-    wide = np.full((len(ids), len(header)), np.nan)
+    lacking = len(ids) * len(header) - len(pairs)
+    has_lost_zeros = lacking and np.fmin.reduce(numbers[:, 0]) == 1 and not (numbers % 1 > 0).any()
+    if has_lost_zeros:
+        _warn(
+            f"{cells.path} holds counts and no zero, so its {lacking:,} absent rows were read as "
+            "zeros. If they were not measured, add them with NA."
+        )
+    wide = np.full((len(ids), len(header)), 0.0 if has_lost_zeros else np.nan)
     wide[rows, places] = numbers[pairs.index, 0]
     found = zip(
         pairs.index.get_indexer(pd.Index([i for i, _ in words])), words.values(), strict=True
