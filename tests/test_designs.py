@@ -310,3 +310,12 @@ def test_robust_errors_need_enough_strata(family):
         fb.mediate(**study, strata=np.arange(120) % 3, se="robust")
     with pytest.warns(fb.FreebirdWarning, match="only 6 clusters in the strata"):
         fb.mediate(**study, strata=np.arange(120) % 6, se="robust")
+
+
+@pytest.mark.parametrize("family", ["linear", "binary"])
+def test_idle_mediators_of_pairs_have_standard_normal_paths(family):
+    rng = np.random.default_rng(0)
+    x, g, pairs = rng.normal(size=200), rng.normal(size=(200, 400)), np.arange(200) // 2
+    y = rng.normal(size=200) if family == "linear" else np.arange(200) % 2
+    table = fb.mediate(x, g, y, family=family, strata=pairs, method="bayes").mediators()
+    assert 0.85 < (table["outcome_path"] / table["outcome_path_se"]).std() < 1.12

@@ -108,7 +108,11 @@ def find_mediators(
     response, p = sample.response, sample.p
     first = Paths(*(part[:exposures] for part in exposure_paths(sample, robust)))
     first_p = first.p_value
-    first_q = np.array([spread_out(q_values(row[distinct]), distinct, p) for row in first_p])
+    screen_p = first_p
+    if sample.regression and sample.design_effect == 1:
+        plain = exposure_paths(replace(sample, regression=None), robust)
+        screen_p = np.maximum(first_p, plain.p_value[:exposures])
+    first_q = np.array([spread_out(q_values(row[distinct]), distinct, p) for row in screen_p])
     tested = distinct[largest(first.strength.max(axis=0)[distinct], top)]
     sample = acting_in or sample
     if response is not None:

@@ -156,7 +156,9 @@ def outcome_paths(
     size = np.einsum("ji,ji->j", z, z)
     size[size < 100 * COLLINEAR * model.df] = np.nan
     residual = without(model.outcome, model.columns[model.controls])
-    residual *= np.sqrt(model.variance * len(residual) / max(float(residual @ residual), 1e-300))
+    residual = residual * np.sqrt(
+        model.variance * len(residual) / max(float(residual @ residual), 1e-300)
+    )
     variance, dfs = model.variance * size, np.full(len(z), float(df))
     if robust:
         variance = np.maximum(floor * variance, z**2 @ residual**2)

@@ -57,8 +57,8 @@ def stored(
 
 
 def says(notebook: str, *phrases: str) -> None:
-    """`notebook` is a name in this folder, without its number."""
-    (path,) = Path().glob(f"[0-9][0-9]_{notebook}.ipynb")
+    """`notebook` is a name without its number, in this folder or after the path to another."""
+    (path,) = Path(notebook).parent.glob(f"[0-9][0-9]_{Path(notebook).name}.ipynb")
     cells = nbformat.read(path, 4).cells  # type: ignore[no-untyped-call]
     prose = " ".join(" ".join(c.source for c in cells if c.cell_type == "markdown").split())
     if absent := [phrase for phrase in phrases if phrase not in prose]:
