@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
-from timing import AS_RELEASED, ONE_THREAD, RELEASE, Report, seconds
+from timing import ONE_THREAD, RELEASE, Report, released, seconds
 
 from freebird._arrays import Floats
 from freebird.datasets import load_breast, load_hapmap, load_mouse_liver
@@ -20,6 +20,7 @@ Study = tuple[Floats, Floats, Floats]
 WORKS = ["zhou", "zhou, complete", "balanced", "bayes", "mediators()"]
 SIZES = [(300, 1000), (1000, 2000), (2500, 2000)]
 TALL = 180_000, 250
+AS_RELEASED = released(RELEASE)
 
 
 def timed(path: Path, work: str, **env: str) -> Any:

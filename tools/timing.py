@@ -28,10 +28,10 @@ RELEASE = "40acaa9"
 
 def released(commit: str) -> dict[str, str]:
     """The environment in which that release runs. `make bench` installs it."""
-    return {"PYTHONPATH": str(RESULTS.parents[2] / ".venv" / commit)}
-
-
-AS_RELEASED = released(RELEASE)
+    folder = RESULTS.parents[2] / ".venv" / commit
+    if not folder.is_dir():  # Today's code would then be timed against itself.
+        raise FileNotFoundError(f"Release {commit} is not installed. Run `make .venv/{commit}`.")
+    return {"PYTHONPATH": str(folder)}
 
 
 def seconds(work: Callable[[], object], repeats: int = 1) -> float:
