@@ -190,6 +190,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                                 'freebird/_estimators/directions.py')},
             'freebird._estimators.factors': { 'freebird._estimators.factors.bisquare': ( 'method/beyond/batches.html#bisquare',
                                                                                          'freebird/_estimators/factors.py'),
+                                              'freebird._estimators.factors.bisquare_weights': ( 'method/beyond/batches.html#bisquare_weights',
+                                                                                                 'freebird/_estimators/factors.py'),
                                               'freebird._estimators.factors.estimated_factors': ( 'method/beyond/batches.html#estimated_factors',
                                                                                                   'freebird/_estimators/factors.py'),
                                               'freebird._estimators.factors.factor_count': ( 'method/beyond/batches.html#factor_count',

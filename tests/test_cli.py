@@ -161,11 +161,11 @@ def test_a_pattern_may_have_a_part_that_varies(run, files, study, tmp_path):
 
 def test_phenotypes_in_the_file_of_mediators_enter_no_transform(run, study, tmp_path):
     s, g, y = study
-    traits = pd.concat([s, y, (3 + y**2).rename("onset")], axis=1)
+    traits = 50 + pd.concat([s, y, (y**2).rename("onset")], axis=1)
     traits.to_csv(tmp_path / "p.csv")
     counts = np.exp(g + 3).round()
     counts.to_csv(tmp_path / "clean.csv")
-    counts.join(traits.abs()).assign(depth=np.arange(60) + 9).to_csv(tmp_path / "joined.csv")
+    counts.join(traits).assign(depth=np.arange(60) + 9).to_csv(tmp_path / "joined.csv")
     words = "fit", "--phenotypes", tmp_path / "p.csv", "--exposure=dose", "--outcome=response"
     words += "--transform=clr", "--method=balanced", "--no-check", "--mediators"
     status, text, said = run(*words, tmp_path / "joined.csv", "--exclude=depth")

@@ -233,7 +233,8 @@ def test_long_counts(by_command, community):
     long = long.reset_index(name="count")
     found, said = by_command(traits, long[long["count"] > 0], "--transform clr")
     assert "read as zeros" in said
-    assert found == by_command(traits, counts, "--transform clr")[0] is not None
+    as_met = counts[long.loc[long["count"] > 0, "taxon"].unique()]
+    assert found == by_command(traits, as_met, "--transform clr")[0] is not None
     found, said = by_command(traits, long.assign(glow=np.linspace(0.5, 9, len(long))))
     assert found is None
     assert "name its values" in said
@@ -257,3 +258,18 @@ def test_grades_have_no_reference(by_command, community):
     traits = community[0].assign(y=np.arange(80) % 4)
     said = by_command(traits, community[1], "--family ordinal --reference y=3")[1]
     assert "--grades" in said
+
+
+@pytest.mark.parametrize("groups", [False, True])
+def test_hidden_factors_of_few_mediators_do_not_give_away_the_exposure(groups):
+    rng = np.random.default_rng(0)
+    s = rng.integers(3, size=2000)
+    batch = 0.8 * s + rng.normal(size=2000)
+    g = rng.normal(size=(2000, 100)) + np.outer(batch, rng.normal(size=100))
+    g[:, 0] += s
+    y, exposure = 0.5 * g[:, 0] + batch + rng.normal(size=2000), s.astype(str) if groups else s
+    plain, adjusted = (
+        fb.mediate(exposure, g, y, covariates=known, method="bayes").tidy().iloc[0]
+        for known in (None, fb.hidden_factors(exposure, g))
+    )
+    assert abs(adjusted["estimate"] - 0.5) < 3 * adjusted["se"] < plain["estimate"] - 0.5

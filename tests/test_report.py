@@ -94,6 +94,7 @@ def test_a_fit(study, view, page, tmp_path):
     assert "freebird.mediate(exposure, mediators, outcome)" in seen["text"]
     page.emulate_media(media="print")
     assert 2 <= len(re.findall(rb"/Type\s*/Page\b", page.pdf(format="A4"))) <= 6
+    page.emulate_media(media="screen")
 
 
 @pytest.mark.parametrize("family", ["binary", "survival"])

@@ -1,6 +1,6 @@
 """Each family and design against a plain diagnosis of the same size in release 8ec9a6c.
 
-All studies are simulated, with 192 to 200 samples and 1,000 mediators.
+All studies are simulated, with 192 to 200 samples and 1,500 mediators.
 """
 
 import json

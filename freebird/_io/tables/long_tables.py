@@ -89,7 +89,7 @@ def value_place(cells: Cells, samples: int, names: int) -> int:
     numeric = [j for j in numeric if not NUMBERING.fullmatch(plain_heading(cells.header[j]))]
     headed = [j for j in others if VALUES.fullmatch(plain_heading(cells.header[j]))]
     headed = [j for j in headed if cells.header[j] == "NPX"] or headed  # Olink also gives counts.
-    is_count = [plain_heading(cells.header[j]) for j in headed] == ["count"]
+    is_count = len(headed) == 1 and re.fullmatch("counts?", plain_heading(cells.header[headed[0]]))
     if is_count and any((values_of(cells, [j])[0] % 1 > 0).any() for j in numeric):
         headed = []  # It may count the beads or the peptides behind another column's value.
     for found in (headed, numeric):
