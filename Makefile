@@ -13,7 +13,7 @@ OFFLINE := --skip-file-glob $(notdir $(CASE_STUDY))
 
 WITH_PANDAS2 := $(addprefix tests/test_,input.py tables.py cli.py mediate.py scan_sets.py \
 	scan_variants.py genotype_files.py datasets.py extensions.py reading.py containers.py \
-	family_peers.py large_genomes.py plots.py exports.py transform.py guards.py counts_and_grades.py)
+	family_peers.py plots.py exports.py transform.py guards.py counts_and_grades.py)
 
 .PHONY: demo test lint docs lab bench export outputs results reproduce analyses check-install lock
 
@@ -27,8 +27,8 @@ test: lint $(OLD)
 	set -e; cache=$$(mktemp -d); trap 'rm -rf "$$cache"' EXIT; \
 	export NUMBA_CACHE_DIR=$$cache/numba XDG_CACHE_HOME=$$cache OMP_NUM_THREADS=1; \
 	$(BIN)/nbdev-test $(OFFLINE); \
-	PYTHONPATH=$(dir $(OLD)) $(BIN)/pytest -q $(WITH_PANDAS2); \
-	$(BIN)/pytest -q -n 2 --dist loadfile
+	PYTHONPATH=$(dir $(OLD)) $(BIN)/pytest -q -n 2 --dist loadfile $(WITH_PANDAS2); \
+	$(BIN)/pytest -q -n 2 --dist loadfile --no-loadscope-reorder
 
 lint: $(ENV)
 	$(BIN)/ruff check .

@@ -18,6 +18,11 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(items):
+    """The site takes minutes to build. Begun last, it would leave the other worker idle."""
+    items.sort(key=lambda item: item.path.name != "test_site.py")
+
+
 @pytest.fixture
 def study():
     """A simulated study with more mediators than samples: exposure, mediators, outcome."""

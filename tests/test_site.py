@@ -83,7 +83,7 @@ def test_the_sidebar_the_cells_and_the_reference(site, page):
     assert "import cvxpy" in page.text_content("article")
     assert "import cvxpy" not in page.inner_text("article")
 
-    page.goto(next(site.glob("guide/*_scans.html")).as_uri())
+    page.goto(next(site.glob("guide/*_machines.html")).as_uri())
     assert "#!/bin/bash\n#SBATCH" in page.inner_text("article")
     page.goto((site / "reference.html").as_uri())
     assert "method, family" in page.inner_text("#fit").replace("(", " ").replace("  ", " ")
