@@ -369,3 +369,12 @@ def test_a_scan_with_no_estimate(run, files, bed, view, tmp_path):
     options = "--genotypes", bed, "--region", "2:10-30", "--min-maf", 0.5
     assert run("scan-variants", *files, *options, "--report", tmp_path / "a.html")[0] == 0
     assert "Tested 0 variants" in view(tmp_path / "a.html")["text"]
+
+
+def test_an_interaction_s_report_says_whose_paths_it_lists(tmp_path):
+    rng = np.random.default_rng(0)
+    x, g = rng.integers(2, size=200), rng.normal(size=(200, 3))
+    g[:, 0] += x
+    fit = fb.mediate(x, g, x * g[:, 0] + rng.normal(size=200), interaction=True)
+    fit.report(tmp_path / "a.html")
+    assert "outcome is that among the exposed" in everything_in(tmp_path / "a.html")

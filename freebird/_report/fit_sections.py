@@ -191,7 +191,7 @@ def leading_mediators(fit: View, mediators: pd.DataFrame) -> Section:
         if fit.family.ratio:
             text += f" Products and paths to the outcome are log {fit.family.ratio}s."
         if fit.options.interaction:
-            text += " Each path to the outcome is about the mean of those in the two groups."
+            text += " Each path to the outcome is that among the exposed."
     else:
         text += f" The smallest was {q.min():.2g}, so none is worth naming."
     listed = [table(mediator_rows(fit, best))] if len(best) else []
