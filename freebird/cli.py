@@ -137,8 +137,13 @@ def _of_one_fit(
         bool, Option("--sensitivity", help="Print how strong a confounder would have to be.")
     ] = False,
     risk_differences: Annotated[
-        bool, Option("--risk-differences", help="Print the effects on the risk of a diagnosis.")
+        bool,
+        Option("--risk-differences", help="Print the effects on the risk of a diagnosis or event."),
     ] = False,
+    at: Annotated[
+        float | None,
+        Option(metavar="TIME", help="For a time: print the effects on the risk by then."),
+    ] = None,
 ) -> None: ...
 
 
@@ -282,7 +287,7 @@ def _scan_sets(**given: Any) -> None:
 _of_variants = [
     one
     for one in _flags(Options, Preparation, **VARIANT_DEFAULTS)
-    if one.name not in ("prior", "hidden_factors", "prevalence", "interaction", "grades")
+    if one.name not in ("prior", "hidden_factors", "prevalence", "interaction", "cause", "grades")
 ]
 
 

@@ -126,7 +126,7 @@ class Fit:
         `ci_low` and `ci_high`. The total effect is that of least squares, so it need not be the
         exact sum of the other two. Every row is referred to the normal distribution.
 
-        In the other families the effects are logarithms of odds ratios, time ratios or rate ratios,
+        In the other families the effects are logarithms of odds, hazard, time or rate ratios,
         and their total is the sum of the other two. With ``interaction=True`` two more rows give
         the "pure indirect" effect, and the "interaction": the indirect effect less that.
 
@@ -196,7 +196,8 @@ class Fit:
             - "hidden factors": the effect carried by the leading principal components, as a z;
             - "skewed mediators": the share of mediators that are skewed, or mostly zero;
             - "influential samples": the most that one sample moves an effect, in standard errors;
-            - "residuals": the strongest of skew, unequal variance and curvature, as a z.
+            - "residuals": the strongest of skew, unequal variance and curvature, as a z;
+            - "proportional hazards", for "cox": the trend of a hazard ratio over time, as a z.
 
         Examples
         --------
@@ -255,8 +256,10 @@ class Fit:
         """
         return self._view.mediators(top)
 
-    def risk_differences(self, low: float | None = None, high: float | None = None) -> pd.DataFrame:
-        """The natural indirect, direct and total effects on the risk of a diagnosis.
+    def risk_differences(
+        self, low: float | None = None, high: float | None = None, *, at: float | None = None
+    ) -> pd.DataFrame:
+        """The natural indirect, direct and total effects on the risk of a diagnosis or an event.
 
         They are averages over the samples, with any weights. A case-control study needs
         `prevalence`, and a matched one has no risks.
@@ -267,13 +270,17 @@ class Fit:
             The two values of a numeric exposure to compare. The default is its own two values if
             it has only two, and otherwise its mean and one unit more. A group is always compared
             with its reference.
+        at : float, optional
+            For a time to an event: the time by which the risk is wanted, on the outcome's scale.
+            With `entry`, that is the risk of one who is free of the event at the earliest entry.
+            With `cause`, it is the risk if no competing event could happen.
 
         Returns
         -------
         DataFrame
             A row for each effect and exposure: `estimate`, `se`, the posterior's quantiles `ci_low`
             and `ci_high`, the two values compared, `from_exposure` and `to_exposure`, and the
-            `baseline_risk` at the first.
+            `baseline_risk` at the first. For a time, `at` follows.
 
         Examples
         --------
@@ -283,7 +290,7 @@ class Fit:
         >>> fit.risk_differences(0, 1)["effect"].tolist()
         ['indirect', 'direct', 'total']
         """
-        return risk_table(self._study, self._view.options, self._view.effects, low, high)
+        return risk_table(self._study, self._view.options, self._view.effects, low, high, at)
 
     def sensitivity(self) -> Sensitivity:
         """How strong a hidden confounder of mediators and outcome must be to undo the result.

@@ -9,7 +9,7 @@ import pytest
 from scipy import special
 
 import freebird as fb
-from freebird._estimators.latent_outcomes import orthonormal
+from freebird._estimators.posterior import orthonormal
 from harness.simulated_outcomes import censored_times, diagnoses
 
 

@@ -6,7 +6,7 @@ from pandas.testing import assert_frame_equal
 from scipy.optimize import linprog
 
 import freebird as fb
-from freebird._fitting import tall
+from freebird._estimators import tall
 from freebird._solvers import constrained_l1 as solver
 from freebird._solvers.feasibility import smallest_tau
 from freebird._solvers.gram import Gram
@@ -64,7 +64,7 @@ def test_a_tall_fit_is_that_of_its_samples(method, option, monkeypatch):
     }.get(option, {})
     fast = fb.mediate(s, g, y, covariates=age, method=method, **options)
     tables = fast.tidy(), fast.mediators().drop(columns="probability", errors="ignore")
-    monkeypatch.setattr(tall, "FEWEST_SAMPLES", np.inf)
+    monkeypatch.setattr(tall, "is_tall", lambda sample: False)
     plain = fb.mediate(s, g, y, covariates=age, method=method, **options)
     assert_frame_equal(tables[1], plain.mediators()[tables[1].columns], rtol=1e-6)
     columns = ["estimate", "se"]

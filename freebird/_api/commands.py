@@ -20,8 +20,9 @@ import pandas as pd
 from .flags import with_flags
 from .hidden_factors import hidden_factors
 from .mediate import mediate
-from .._fitting.registry import family_named, options_of, refuse_misfits
+from .._fitting.registry import family_named, options_of
 from .._io.output import claimed, decisions, write_table, write_text
+from .._io.progress import when_slow
 from .._io.stored_results import as_pieces
 from .._io.study_files import read_study, with_borrowed
 from .._model.options import INPUTS, Preparation
@@ -55,13 +56,12 @@ def graded(outcome: pd.DataFrame, grades: str, family: str) -> pd.DataFrame:
 def prepared_study(
     files: dict[str, Any], steps: Preparation, given: dict[str, Any]
 ) -> dict[str, Any]:
-    options = options_of(given | files)
+    wants_risks = given.get("risk_differences") or given.get("at") is not None
+    options = options_of(given | files | {"risk_differences": wants_risks})
     if steps.transform_outcome and not family_named(options.family).is_linear:
         raise InputError(
             f'transform_outcome is for a linear outcome, and not family="{options.family}".'
         )
-    if given.get("risk_differences"):
-        refuse_misfits({"risk_differences", *files}, family_named(options.family))
     if given.get("sensitivity") and options.complete:
         raise InputError("--sensitivity does not go with --complete. Leave one of them out.")
 
@@ -70,7 +70,8 @@ def prepared_study(
             table = without_copies(table, outcomes)
         return transform(table, steps.transform, steps.min_present) if steps.transform else table
 
-    study = read_study(**files, transform=prepared)
+    with when_slow("reading the files"):
+        study = read_study(**files, transform=prepared)
     if steps.grades:
         study["outcome"] = graded(study["outcome"], steps.grades, options.family)
     if steps.transform_outcome:
@@ -98,6 +99,7 @@ def how_read(arguments: dict[str, Any]) -> list[str]:
 def fit_command(arguments: dict[str, Any], report: Path | None, history: dict[str, Any]) -> None:
     own = "out", "mediators_out", "step", "check", "sensitivity", "risk_differences"
     path, mediators_out, step, check, sensitivity, risks = map(arguments.pop, own)
+    at = arguments.pop("at")
     with claimed(path) as out, claimed(mediators_out) as mediators_path:
         plain = mediate(**arguments)._view
         fit = replace(plain, run=plain.run._replace(**history)).in_steps(step)
@@ -113,8 +115,8 @@ def fit_command(arguments: dict[str, Any], report: Path | None, history: dict[st
         if mediators_path:
             write_table(mediators, mediators_path, record)
     shown = None
-    if risks:
-        table = risk_table(plain.study, fit.options, plain.effects, None, None, fit.steps)
+    if risks or at is not None:
+        table = risk_table(plain.study, fit.options, plain.effects, None, None, at, fit.steps)
         print("", (shown := risk_rows(table, fit)).to_string(index=False), sep="\n")
     if sensitivity:
         print("", fit.sensitivity().summary(), sep="\n")

@@ -33,6 +33,7 @@ def with_flags(message: str) -> str:
     message = re.sub(rf"\b({ANY})=True", lambda match: FLAGS[match[1]], message)
     message = re.sub(rf"^({ANY})(?= does not go| is for a)", lambda m: FLAGS[m[1]], message)
     message = re.sub(rf"(?<=does not go with )({ANY})(?=\.)", lambda m: FLAGS[m[1]], message)
+    message = re.sub(r"^Give at,", "Give --at,", re.sub(r"^at (?=is|must)", "--at ", message))
     message = message.replace("risk_differences()", "--risk-differences")
     message = message.replace("make the column an ordered categorical", "list them in --grades")
     message = re.sub(rf'\b({ANY})="([^"]*)"', with_value, message)

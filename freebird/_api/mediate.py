@@ -17,7 +17,7 @@ import pandas as pd
 from .._diagnostics import Diagnostics
 from .._estimators.sampling_weights import effective_size
 from .._fitting.estimate import estimate
-from .._fitting.registry import options_of
+from .._fitting.registry import method_named, options_of
 from .._io.memory import within_memory
 from .._io.output import decisions, files_behind
 from .._io.progress import when_slow
@@ -38,7 +38,13 @@ def sampling_record(convergence: Convergence | None) -> dict[str, Any]:
     """The sampler's entries in the diagnostics. Chains that did not converge get a warning."""
     if convergence is None:
         return {}
-    if not convergence.reached:
+    if not convergence.is_settled:
+        _warn(
+            "The fit of the outcome's model did not settle, so the estimates are not to be "
+            "trusted. Look for a variable that tells the outcome exactly, and for extreme values "
+            "among the mediators."
+        )
+    elif not convergence.reached:
         _warn(
             f"The sampler's chains still disagree after {convergence.sweeps:,} draws (R-hat "
             f"{convergence.r_hat:.2f}, Monte Carlo error {convergence.error:.2f} standard errors). "
@@ -91,7 +97,7 @@ def build_fit(study: Study, sample: Sample, estimate: Estimate, options: Options
         _robust=options.se == "robust",
         _seed=options.seed,
         family=options.family,
-        prior=options.prior if options.method == "bayes" else None,
+        prior=options.prior if "prior" in method_named(options.method).supports else None,
     )
 
 # %% ../../nbs/api/01_mediate.ipynb #385c7f47
@@ -143,6 +149,9 @@ def mediate(
     strata: Any = None,
     prevalence: float | None = None,
     interaction: bool = False,
+    entry: Any = None,
+    cause: str | float | None = None,
+    offset: Any = None,
 ) -> Fit:
     """Estimate how much of an exposure's effect on an outcome passes through the mediators.
 
@@ -186,14 +195,15 @@ def mediate(
     """
     arguments = dict(locals())
     options = options_of(arguments)
+    estimator = method_named(options.method)
     with _recording() as warned:
-        may_round = options.method != "zhou" and not interaction
-        study = prepare(clean_among(arguments, options, may_round), options)
+        may_round = "single precision" in estimator.supports and not interaction
+        with when_slow("preparing the study"):
+            study = prepare(clean_among(arguments, options, may_round), options)
         if not complete:
             warn_of_copies(study.data.mediators, study.data.exposure)
         sample = study.sample(complete)
-        faster = 'The method "balanced" is much faster.' if options.method == "zhou" else ""
-        with when_slow("fitting", faster):
+        with when_slow("fitting", estimator.if_slow):
             fit = build_fit(study, sample, estimate(sample, options), options)
     fit = replace(fit, _call=call_record(arguments, options, warned))
     if method is None and fit._view.is_doubtful:

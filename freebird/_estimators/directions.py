@@ -5,20 +5,29 @@ exposures, and for a table too large to copy?"""
 
 # %% auto #0
 __all__ = ['AXES', 'MEDIATORS_PER_AXIS', 'LARGEST_EXACT', 'LEAST_OWN_SHARE', 'PATHWAY_SIZE', 'MOST_BALANCED',
-           'SAMPLES_PER_BALANCED', 'Axes', 'blocks', 'leading_factors', 'axis_count', 'principal_axes', 'slopes_of',
-           'adjusted_shifts', 'pathway_direction', 'balancing_directions', 'has_least_squares', 'free_parts',
-           'free_directions']
+           'SAMPLES_PER_BALANCED', 'EVENTS_PER_MEDIATOR', 'Axes', 'blocks', 'leading_factors', 'axis_count',
+           'principal_axes', 'slopes_of', 'adjusted_shifts', 'pathway_direction', 'balancing_directions',
+           'has_least_squares', 'is_textbook', 'free_parts', 'residuals_by_group', 'free_directions']
 
 # %% ../../nbs/method/beyond/02_directions.ipynb #b5f4f341
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve, eigh
+from scipy.linalg import block_diag, cho_factor, cho_solve, eigh
 
 from .._arrays import Floats, Indices
+from .interaction import by_group
 from .._model.sample import Sample
-from .._solvers.gram import COLLINEAR, Residualised, down, largest
+from freebird._solvers.gram import (
+    COLLINEAR,
+    Gram,
+    Residualised,
+    across,
+    down,
+    largest,
+    residualised,
+)
 from .._solvers.krylov import leading_eigenvectors
 
 # %% ../../nbs/method/beyond/02_directions.ipynb #efa49d24
@@ -32,11 +41,12 @@ class Axes(NamedTuple):
     vectors: Floats  # one a row, of unit length
 
 
-def blocks(view: Residualised) -> Iterator[Floats]:
+def blocks(view: Residualised) -> Iterator[tuple[Indices, Floats]]:
     """The columns, a few at a time. A methylation array leaves no room for a whole copy."""
     step = max(256, 2**18 // view.columns.shape[1])
     for start in range(0, len(view), step):
-        yield view.take(np.arange(start, min(start + step, len(view))))
+        part = np.arange(start, min(start + step, len(view)))
+        yield part, view.take(part)
 
 
 def leading_factors(rest: Residualised, count: int) -> Floats:
@@ -52,7 +62,7 @@ def leading_factors(rest: Residualised, count: int) -> Floats:
         found = leading_eigenvectors(lambda _, v: combined(rest.covariance(v)), samples, count, 4)
         return found[1].T
     if rest.is_wide:
-        products = sum((block.T @ block for block in blocks(rest)), np.zeros((size, size)))
+        products = sum((block.T @ block for _, block in blocks(rest)), np.zeros((size, size)))
         return np.asarray(eigh(products, subset_by_index=wanted)[1].T)
     return combined(eigh(rest.block(np.arange(size)), subset_by_index=wanted)[1].T)
 
@@ -82,9 +92,7 @@ PATHWAY_SIZE = 200
 
 def slopes_of(sample: Sample) -> Floats:
     """Least squares of each mediator on the exposures, with a row for each exposure."""
-    if sample.slopes is not None:
-        return sample.slopes
-    return sample.mediators.n * sample.mediators.covariance(sample.precision @ sample.exposure)
+    return across(sample.precision @ sample.exposure, sample.mediators.columns)
 
 
 def adjusted_shifts(slopes: Floats, axes: Axes) -> Floats:
@@ -103,19 +111,23 @@ def pathway_direction(shifts: Floats) -> Floats:
 MOST_BALANCED, SAMPLES_PER_BALANCED = 30, 10
 
 
-def balancing_directions(sample: Sample, chosen: Indices, others: Floats) -> Floats:
-    """For each exposure, the direction that balances the `chosen` mediators and the `others`
-    directions.
+def balancing_directions(
+    working: Sample, direct: Floats, contrasts: Floats, chosen: Indices, others: Floats
+) -> Floats:
+    """For each contrast, the direction that balances the `chosen` mediators and the `others`
+    directions. A contrast weights the exposures' `direct` effects, and the mediators' effects.
     """
-    slopes, columns = slopes_of(sample), sample.mediators.columns
+    columns, fixed = working.mediators.columns, working.fixed
+    solver = np.linalg.pinv(fixed.T, rcond=COLLINEAR**0.5)
+    targets = contrasts - across(direct @ solver[len(working.known) :], columns)
     free = np.vstack([columns[chosen], down(others, columns)])
-    if not sample.complete:
-        free -= free @ sample.exposure.T @ sample.precision @ sample.exposure
+    free -= free @ solver.T @ fixed
     size = np.maximum(np.linalg.norm(free, axis=1), 1e-100)
     free /= size[:, None]
-    wanted = np.hstack([slopes[:, chosen], slopes @ others.T]) / size
-    products = free @ free.T + COLLINEAR * np.eye(len(free))  # Copies would make it singular.
-    coef = cho_solve(cho_factor(products), wanted.T).T / size
+    wanted = np.hstack([targets[:, chosen], targets @ others.T]) / size
+    products = free @ free.T
+    products.flat[:: len(free) + 1] += COLLINEAR  # Copies would make it singular.
+    coef = cho_solve(cho_factor(products.T, overwrite_a=True), wanted.T).T / size
     directions = coef[:, len(chosen) :] @ others
     directions[:, chosen] += coef[:, : len(chosen)]
     return np.asarray(directions)
@@ -126,17 +138,32 @@ def has_least_squares(n: int, p: int) -> bool:
     return 2 * p <= n
 
 
+EVENTS_PER_MEDIATOR = 10  # the usual rule for a logistic or a Cox regression
+
+
+def is_textbook(sample: Sample, share: float = 1.0) -> bool:
+    """Whether this `share` of the study has the samples and the events for a plain regression."""
+    events = np.inf if sample.response is None else sample.response.information
+    has_events = share * events >= EVENTS_PER_MEDIATOR * sample.p
+    return has_events and has_least_squares(round(share * sample.mediators.n), sample.p)
+
+
 def free_parts(
     sample: Sample, rest: Residualised, prior: str, axes: Axes | None = None
 ) -> tuple[Indices, Floats]:
-    """The mediators to be balanced, and the other free directions."""
-    gram, slopes = sample.mediators, slopes_of(sample)
-    if has_least_squares(gram.n, sample.p):
-        return np.arange(sample.p), slopes[:0]
+    """The mediators to be balanced, and the other free directions. `rest` holds the mediators'
+    residuals, in the whole study or in one group, and `axes` are theirs if known.
+    """
+    gram = sample.mediators
+    share = 1.0 if sample.products is None else (rest.n + 1) / gram.n
+    if is_textbook(sample, share):
+        return np.arange(sample.p), np.empty((0, sample.p))
 
+    slopes = slopes_of(sample)
     if sample.unweighted is not None:
-        slopes = gram.n * gram.covariance(sample.unweighted)
-    axes, count = axes or principal_axes(rest, prior), axis_count(rest, "sparse")
+        slopes = across(sample.unweighted, gram.columns)
+    axes = axes or principal_axes(rest, prior)
+    count = axis_count(rest, "sparse")
     leading = Axes(axes.variances[:count], axes.vectors[:count])
     shifts = adjusted_shifts(slopes * rest.factor, leading)
     rows = [pathway_direction(row) * rest.factor for row in shifts]
@@ -146,13 +173,36 @@ def free_parts(
         rows.extend([*slopes, *gram.covariance(down(slopes, gram.columns))])
     elif sample.response is not None:
         rows.extend(slopes)
-    count = min(MOST_BALANCED, gram.n // SAMPLES_PER_BALANCED)
+    count = min(MOST_BALANCED, round(share * gram.n) // SAMPLES_PER_BALANCED)
     return largest(np.abs(shifts).max(axis=0), count), np.array(rows)
 
 
+def residuals_by_group(sample: Sample) -> Iterator[Residualised]:
+    """Under an interaction each group has its own copy of the mediators, and its own residuals."""
+    if sample.products is None:
+        yield residualised(sample.mediators, sample.exposure)
+        return
+    copies = sample.products.values, sample.mediators.columns - sample.products.values
+    for copy, members in zip(
+        copies, np.equal.outer([1, 0], sample.products.is_exposed), strict=True
+    ):
+        yield residualised(Gram(copy[:, members], int(members.sum())), np.ones((1, members.sum())))
+
+
 def free_directions(
-    sample: Sample, rest: Residualised, prior: str, axes: Axes | None = None
-) -> Floats:
-    """A row for each. `rest` holds the mediators' residuals, and `axes` are theirs if known."""
-    chosen, others = free_parts(sample, rest, prior, axes)
-    return np.vstack([others, balancing_directions(sample, chosen, others)])
+    sample: Sample, prior: str, direct: Floats, contrasts: Floats, axes: Axes | None = None
+) -> Callable[[Sample], Floats]:
+    """The function from a working regression to its free directions, with a row for each."""
+    parts = [free_parts(sample, rest, prior, axes) for rest in residuals_by_group(sample)]
+    chosen = np.concatenate([k * sample.p + some for k, (some, _) in enumerate(parts)])
+    others = block_diag(*(rows for _, rows in parts))
+
+    def balanced_in(working: Sample) -> Floats:
+        return np.vstack([others, balancing_directions(working, direct, contrasts, chosen, others)])
+
+    if not len(others) and sample.response and sample.p <= MOST_BALANCED:
+        return lambda working: np.eye(working.p)
+    if not len(others):
+        return balanced_in
+    once = balanced_in(by_group(sample))
+    return lambda _: once

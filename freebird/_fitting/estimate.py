@@ -6,29 +6,11 @@
 __all__ = ['estimate']
 
 # %% ../../nbs/fitting/01_estimate.ipynb #a85b24e5
-from .._estimators.balanced import balanced, balanced_weights
-from .._estimators.bayes import bayes
-from .._estimators.interaction import with_interaction
-from .._estimators.latent_outcomes import latent_bayes
-from .._estimators.zhou import debias, outcome_lasso, zhou
-from .tall import compressed, is_compressible
+from .registry import method_named
 from .._model.options import Options
 from .._model.sample import Estimate, Sample
 from .._solvers.scaled_lasso import LassoFit
 
 # %% ../../nbs/fitting/01_estimate.ipynb #10a81e50
 def estimate(sample: Sample, options: Options, lasso: LassoFit | None = None) -> Estimate:
-    if sample.response is not None:
-        return latent_bayes(sample, sample.response, options.seed, options.prior, options.se)
-    if sample.products is not None:
-        return with_interaction(sample, sample.products, options.seed, options.prior)
-    if lasso is None and is_compressible(sample):
-        sample = compressed(sample)
-    if options.method == "bayes":
-        return bayes(sample, options.se, options.seed, options.prior)
-    if options.method == "balanced" and not sample.complete:
-        return balanced(sample, options.tau, options.se)
-    lasso = lasso or outcome_lasso(sample, options.penalise_direct)
-    if options.method == "balanced":
-        return debias(sample, lasso, balanced_weights(sample, options.tau), options.se)
-    return zhou(sample, lasso, options.tau, options.se)
+    return method_named(options.method).fit(sample, options, lasso)

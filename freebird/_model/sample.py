@@ -7,7 +7,8 @@ of them."""
 __all__ = ['Clusters', 'Compression', 'SlopeRegression', 'Products', 'Sample', 'Estimate']
 
 # %% ../../nbs/model/05_sample.ipynb #f122d0d6
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -27,15 +28,10 @@ class Clusters:
 
 @dataclass(frozen=True, eq=False)
 class Compression:
-    """The way back from a square stand-in for a study to its samples."""
+    """The way back from a square study to its samples."""
 
     whole: "Sample"
-    combinations: Floats  # of its variables, a column for each of the stand-in's samples
-
-    def expand(self, vectors: Floats) -> Floats:
-        whole, coef = self.whole, vectors @ self.combinations.T
-        others = np.vstack([whole.exposure, whole.outcome])
-        return coef[:, : whole.p] @ whole.mediators.columns + coef[:, whole.p :] @ others
+    expand: Callable[[Floats], Floats]  # from rows of the one to rows of the other
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +55,8 @@ class SlopeRegression:
 class Products:
     values: Floats  # each mediator where the sample is exposed, and otherwise 0; then adjusted
     is_exposed: NDArray[np.bool_]
+    share: float = 0.5  # of the population that is exposed
+    averaging: Floats | float = 0.0  # takes a population's mean, per unit of the scaled exposure
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +73,8 @@ class Sample:
     compression: Compression | None = None
     regression: SlopeRegression | None = None
     products: Products | None = None
-    slopes: Floats | None = None  # of the mediators, where they come from outside this sample
+    baseline: Floats | None = None  # variables that every regression holds, if not projected out
+    noise: float = 0.0  # its variance, or 0 if that is unknown
     unweighted: Floats | None = None  # gives the slopes as they were before any weights
     design_effect: float = 1.0  # the samples, over their effective number under any weights
 
@@ -88,6 +87,24 @@ class Sample:
     @property
     def p(self) -> int:
         return len(self.mediators)
+
+    @property
+    def known(self) -> Floats:
+        return self.exposure[:0] if self.baseline is None else self.baseline
+
+    @property
+    def fixed(self) -> Floats:
+        """The variables that are in the outcome's model whatever the mediators do."""
+        return np.vstack([self.known, self.direct_columns])
+
+    def among(self, rows: Indices) -> "Sample":
+        """The same study with only these mediators."""
+        products = self.products and replace(self.products, values=self.products.values[rows])
+        gram = Gram(self.mediators.columns[rows], self.mediators.n)
+        return replace(self, mediators=gram, products=products)
+
+    def in_samples(self, vectors: Floats) -> Floats:
+        return self.compression.expand(vectors) if self.compression else vectors
 
     @property
     def direct_columns(self) -> Floats:
@@ -106,6 +123,11 @@ class Sample:
     def precision(self) -> Floats:
         """The inverse of S'S."""
         return np.linalg.inv(self.exposure @ self.exposure.T)
+
+    @cached_property
+    def slope_regression(self) -> SlopeRegression:
+        ones = np.ones(len(self.outcome))
+        return self.regression or SlopeRegression.of(self.exposure, self.exposure[:0], ones)
 
     @property
     def readout(self) -> Floats:

@@ -6,6 +6,6 @@
 __all__ = ['FORMAT_VERSION', 'FIT_FORMAT_VERSION']
 
 # %% ../../nbs/model/00_versions.ipynb #0bdbec55
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 FORMAT_VERSION = 1  # of tables and checkpoints
-FIT_FORMAT_VERSION = 2
+FIT_FORMAT_VERSION = 3

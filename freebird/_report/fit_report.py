@@ -106,8 +106,7 @@ def methods(fit: View) -> list[str]:
         *words.data_sentences(options, record.covariates, dict(record.reference_levels)),
         words.estimator_sentence(options),
     ]
-    if fit.options.method != "bayes":
-        rule = words.tolerance_rule(options)
+    if rule := words.tolerance_rule(options):
         lines.append(
             f"Its tolerance was {rule}"
             + ("." if options.tau is not None else f", here {record.tau_used:.3g}.")
@@ -127,8 +126,8 @@ def methods(fit: View) -> list[str]:
     if not fit.options.complete and (fit.effects.proportion()["note"] == "").any():
         lines.append("The interval for the share mediated follows Fieller 1954.")
     lines.append(
-        "Single mediators were tested by the joint significance of their two paths, from least "
-        "squares and a mixed model. The false discovery rate was controlled as by Benjamini and "
+        "Single mediators were tested by the joint significance of their two paths, the second "
+        "given the other mediators. The false discovery rate was controlled as by Benjamini and "
         "Hochberg 1995, first on the exposure's paths and then among the mediators that it moved."
     )
     if has_sensitivity(fit):

@@ -21,7 +21,7 @@ from . import methods_text as words
 from .fit_plots import diagram, effects_plot
 from .page import Block, Section, figure, table
 from .summary import effects_table, explanations, labelled
-from .._results.check_table import CHECKS
+from .._results.check_table import checks_of
 from .._results.effects import Effects
 from .._results.second_opinion import finding, without_totals
 from .._results.sensitivity import sentences
@@ -60,7 +60,9 @@ def checks(fit: View) -> Section:
         {
             "check": rows["check"],
             "ok": rows["ok"].map({True: "yes", False: "NO"}),
-            "what is measured": rows["check"].map({one.name: one.meaning for one in CHECKS}),
+            "what is measured": rows["check"].map(
+                {one.name: one.meaning for one in checks_of(fit.family)}
+            ),
             "value": rows["value"].map("{:.2f}".format).replace("nan", "none"),
             "limit": rows["threshold"].map("{:.2f}".format).replace("inf", "allowed for"),
         }

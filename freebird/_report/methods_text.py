@@ -11,7 +11,7 @@ __all__ = ['MOST_NAMED', 'in_words', 'column_of', 'model_sentence', 'design_sent
 from collections.abc import Collection, Sequence
 
 from .._estimators.factors import FACTOR_NAME
-from .._fitting.registry import family_named
+from .._fitting.registry import family_named, method_named
 from .._model.options import Options
 from . import trust
 from ..errors import _count
@@ -39,23 +39,20 @@ def model_sentence(options: Options) -> str:
 
 
 def design_sentences(options: Options, strata: int | None, is_weighted: bool) -> list[str]:
-    lines, is_linear = [], family_named(options.family).is_linear
+    lines = []
     prevalence = options.prevalence and f"a prevalence of {100 * options.prevalence:g}%"
     if is_weighted:
         lines.append("Both models were fitted with sampling weights.")
-    if strata and is_linear:
-        lines.append(f"Samples were compared within {strata:,} sets, each with its own intercepts.")
-    elif strata:
-        lines.append(
-            f"The likelihood was conditional on the number of cases in each of {strata:,} matched "
-            "sets. The mediators were regressed on the exposure within sets, allowing for case "
-            f"status (Tchetgen Tchetgen 2014) and assuming {prevalence or 'a rare disease'}."
-        )
+    if strata:
+        words = {"count": f"{strata:,}", "prevalence": prevalence or "a rare disease"}
+        lines.append(family_named(options.family).within_strata.format(**words))
     elif prevalence:
         lines.append(
             f"The mediators' model was weighted for case-control sampling, assuming {prevalence} "
             "(VanderWeele and Vansteelandt 2010)."
         )
+    if options.cause is not None:
+        lines.append("Competing events counted as censored, so the hazards are cause-specific.")
     if options.interaction:
         lines.append(
             "The mediators' effects could differ between the exposure's groups, and the indirect "
@@ -65,39 +62,14 @@ def design_sentences(options: Options, strata: int | None, is_weighted: bool) ->
 
 
 def estimator_sentence(options: Options) -> str:
-    if options.method == "bayes":
-        return (
-            "We used freebird's Bayesian estimator, which has not been peer-reviewed, with its "
-            f"{options.prior} prior. It was fitted by Markov chain Monte Carlo with seed "
-            f"{options.seed}."
-        )
-    if options.method == "balanced":
-        how = "double selection (Belloni et al. 2014) and a lasso of the exposure on the mediators"
-        if options.complete:
-            how = "the correction of Zhou et al. 2020, with the weights of least variance"
-        return (
-            "We used freebird's balanced estimator, which has not been peer-reviewed. It debiases "
-            f"a scaled lasso (Sun and Zhang 2012) by {how}."
-        )
-    direct = (
-        f" The lasso {'penalised' if options.penalise_direct else 'did not penalise'} the direct "
-        "effect."
-    )
-    return (
-        "We used the debiased estimator of Zhou et al. 2020, which corrects a scaled lasso (Sun "
-        "and Zhang 2012)." + ("" if options.complete else direct)
-    )
+    return method_named(options.method).sentence(options)
 
 
 def tolerance_rule(options: Options) -> str:
     """How tau was chosen, as the end of a sentence."""
     if options.tau is not None:
         return f"set to {options.tau:g}"
-    if options.complete:
-        return "sqrt(log(p)/n)/3"
-    if options.method == "balanced":
-        return "sqrt(log(p)/n)/4"
-    return "the larger of sqrt(log(p)/n)/3 and 1.1 times the smallest feasible value"
+    return method_named(options.method).tolerance(options)
 
 # %% ../../nbs/report/04_methods_text.ipynb #4be680d8
 def data_sentences(

@@ -117,10 +117,11 @@ def risk_rows(table: pd.DataFrame, fit: View) -> pd.DataFrame:
         return f"{row['exposure']}, from {row['from_exposure']:.4g} to {row['to_exposure']:.4g}"
 
     rows, heading = table.to_dict("records"), f"{100 * fit.options.level:g}% interval"
+    by = f" by {table['at'].iloc[0]:g}" if "at" in table else ""
     columns = {
         "effect": table["effect"],
         "exposure": [*map(compared, rows)],
         f"risk difference ({heading})": [*map(with_interval, rows)],
-        "baseline risk": table["baseline_risk"].map("{:.4g}".format),
+        f"baseline risk{by}": table["baseline_risk"].map("{:.4g}".format),
     }
     return pd.DataFrame(columns)

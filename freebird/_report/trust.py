@@ -13,7 +13,7 @@ from functools import cache
 from importlib.resources import files
 from typing import Any
 
-from .._fitting.registry import family_named
+from .._fitting.registry import family_named, method_named
 from .._model.options import Options
 
 # %% ../../nbs/report/03_trust.ipynb #7449f9cf
@@ -66,9 +66,9 @@ def record_of(options: Options, strata: int | None = None, is_weighted: bool = F
 
 
 def assumption(options: Options) -> str:
-    how_many = {"bayes": "At most a few dozen", "dense": "At most a few hundred"}
+    how_many = method_named(options.method).how_many(options)
     return (
-        f"{how_many.get(method_of(options), 'Few')} of the candidates affect the outcome. If more "
+        f"{how_many} of the candidates affect the outcome. If more "
         "each do a little, the interval can miss."
     )
 

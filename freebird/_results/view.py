@@ -15,15 +15,16 @@ import pandas as pd
 
 from .._arrays import Floats
 from .._diagnostics import Diagnostics, was_raised
-from .._fitting.registry import design_cautions, family_named
+from .._fitting.registry import design_cautions, family_named, method_named
 from .._io.progress import when_slow
 from .._model.family import Family
+from .._model.method import Method
 from .._model.options import Options
 from .check_table import Subject, check_table
 from .effects import Effects
 from .mediator_table import mediator_table
 from .refits import Refits
-from .second_opinion import SecondOpinion, is_doubtful, second_opinion_on
+from .second_opinion import SecondOpinion, second_opinion_on
 from .sensitivity import Sensitivity, sensitivity_of
 from .steps import in_steps, step_sizes
 from .wording import exponentiated
@@ -72,6 +73,10 @@ class View:
         return family_named(self.options.family)
 
     @property
+    def method(self) -> Method:
+        return method_named(self.options.method)
+
+    @property
     def exposures(self) -> tuple[str, ...]:
         return self.effects.exposures
 
@@ -79,8 +84,8 @@ class View:
     def is_doubtful(self) -> bool:
         """Whether its method is known to fail in such a study."""
         record, exposures = self.diagnostics, len(self.study.data.exposure.names)
-        doubtful = is_doubtful(record.n_mediators, exposures, record.tau_used, was_raised(record))
-        return doubtful and self.options.method == "zhou"
+        raised = was_raised(record)
+        return self.method.is_doubtful(record.n_mediators, exposures, record.tau_used, raised)
 
     @property
     def cautions(self) -> list[str]:
@@ -90,13 +95,14 @@ class View:
     @cached_property
     def refits(self) -> Refits:
         refits = Refits(self.study, self.options)
-        if self.options.method == "bayes" and not self.is_outdated:
-            refits.known["bayes", self.options.prior] = self.effects
+        if "prior" in self.method.supports and not self.is_outdated:
+            refits.known[self.method.name, self.options.prior] = self.effects
         return refits
 
     @cached_property
     def checks(self) -> pd.DataFrame:
-        return check_table(Subject(self.refits, self.effects.tidy(), self.is_outdated))
+        with when_slow("checking the fit"):
+            return check_table(Subject(self.refits, self.effects.tidy(), self.is_outdated))
 
     @cached_property
     def second_opinion(self) -> SecondOpinion | None:
@@ -123,4 +129,5 @@ class View:
                 "compare with that fit's total."
             )
         indirect = self.tidy()[: len(self.exposures)]
-        return sensitivity_of(self.study, indirect, self.diagnostics.sigma1)
+        with when_slow("bounding the effect of a confounder"):
+            return sensitivity_of(self.study, indirect, self.diagnostics.sigma1)

@@ -165,7 +165,7 @@ def write_scan_report(
         ),
         words.estimator_sentence(options),
     ]
-    if options.method != "bayes":
+    if words.tolerance_rule(options):
         methods.append(
             f"For p mediators and n samples, its tolerance was {words.tolerance_rule(options)}."
         )

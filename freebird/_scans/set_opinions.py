@@ -15,11 +15,11 @@ import pandas as pd
 
 from .._arrays import Floats
 from .._fitting.estimate import estimate
-from .._fitting.registry import options_of
+from .._fitting.registry import method_named, options_of
 from .._model.options import Options
 from .._model.sample import Sample
 from .._results.inference import wald_columns
-from .._results.second_opinion import INTRODUCTION, is_doubtful, verdict
+from .._results.second_opinion import INTRODUCTION, verdict
 from .._results.wording import readable
 from .digest import leading
 from .rows import exact_row
@@ -73,7 +73,8 @@ def is_raised(sample: Sample, options: Options) -> bool:
 def set_opinions(table: pd.DataFrame, **arguments: Any) -> Opinions | None:
     """For the `table` that `scan_sets` made from these arguments."""
     options = options_of(arguments)
-    if options.method != "zhou":
+    is_doubtful = method_named(options.method).is_doubtful
+    if not is_doubtful(1, 1, None, True):  # Not even with a raised tolerance.
         return None
     with _muted():
         study = prepare(clean_among(arguments, options), options)
@@ -84,7 +85,9 @@ def set_opinions(table: pd.DataFrame, **arguments: Any) -> Opinions | None:
     job, second = SetJob(study, options), {}
     for row in leading(table).index:
         sample = job.sample(members[row])
-        if is_doubtful(sample.p, len(sample.exposure), options.tau) or is_raised(sample, options):
+        if is_doubtful(sample.p, len(sample.exposure), options.tau, False) or is_raised(
+            sample, options
+        ):
             second[row] = exact_row(sample, replace(options, method="bayes", tau=None))[1:]
     if not second:
         return None

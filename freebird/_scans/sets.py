@@ -18,7 +18,7 @@ import numpy as np
 import pandas as pd
 
 from .._arrays import Floats, Indices
-from .._fitting.registry import design_cautions, options_of
+from .._fitting.registry import design_cautions, method_named, options_of, record_of
 from .._io.memory import within_memory
 from .._io.output import claimed
 from .._io.tables.gene_sets import as_probe_map, as_sets
@@ -26,7 +26,7 @@ from .._model.declarations import documented
 from .._model.options import INPUTS, Columns, Options, Reporting
 from .._model.sample import Sample
 from .._model.scan_options import Running, Saving, SetOptions
-from .._results.second_opinion import is_doubtful, warn_of_default
+from .._results.second_opinion import warn_of_default
 from .._results.steps import in_steps, step_sizes
 from .._running.checkpoints import fingerprint, run_blocks, start_checkpoint
 from .._running.executors import Workers
@@ -98,10 +98,11 @@ class SetJob:
 
 
 def outdated_record(record: dict[str, Any]) -> dict[str, Any] | None:
-    """The same scan's record before "bayes" had a choice of prior, and gave other estimates."""
-    if record.get("prior") != "sparse":
+    """The same scan's record before its family was corrected, or "bayes" had a choice of prior."""
+    added = "revision" if "revision" in record else "prior"
+    if added == "prior" and record.get("prior") != "sparse":
         return None
-    return {name: value for name, value in record.items() if name != "prior"}
+    return {name: value for name, value in record.items() if name != added}
 
 
 def size_status(sizes: Indices, min_size: int, max_size: int | None) -> Indices:
@@ -158,6 +159,9 @@ def scan_sets(
     strata: Any = None,
     prevalence: float | None = None,
     interaction: bool = False,
+    entry: Any = None,
+    cause: str | float | None = None,
+    offset: Any = None,
     step: float | str | None = None,
     out: str | os.PathLike[str] | None = None,
     n_jobs: int | None = None,
@@ -209,7 +213,7 @@ def scan_sets(
         notes = study_notes(data)
         if cautions := design_cautions(options, weights is not None, strata is not None):
             notes["cautions"] = cautions
-        record = options.record() | limits.record()
+        record = record_of(options) | limits.record()
         record |= {"scan": "sets", "data": fingerprint({}, data.arrays()) if path else None}
         study = prepare(data, options)
         if step is not None:
@@ -221,9 +225,9 @@ def scan_sets(
 
         wanted = [rows for rows, fault in zip(members.values(), status, strict=True) if not fault]
         distinct = list({rows.tobytes(): rows for rows in wanted}.values())
-        if options.method == "zhou" and method is None:
+        if method is None:
             exposures, largest = len(study.data.exposure.names), max(map(len, distinct), default=0)
-            if largest and is_doubtful(largest, exposures, tau):
+            if largest and method_named(options.method).is_doubtful(largest, exposures, tau, False):
                 warn_of_default()
         checkpoint = start_checkpoint(path, record, distinct, outdated=outdated_record(record))
         solved = run_blocks(

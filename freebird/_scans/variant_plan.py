@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 from .._arrays import Indices
-from .._fitting.registry import family_named, options_of
+from .._fitting.registry import family_named, method_named, options_of, record_of
 from .._io.genotype_formats.plink import Genotypes
 from freebird._io.genotype_formats.selection import (
     HUMAN_AUTOSOMES,
@@ -63,10 +63,10 @@ class Plan(GenomeOptions, Saving):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.options.method == "bayes":
+        if "variants" not in method_named(self.options.method).supports:
             raise InputError(
-                'method="bayes" is too slow for a genome. Scan with the default, and then fit the '
-                "leading variants one by one. The command's report does that."
+                f'method="{self.options.method}" is too slow for a genome. Scan with the default, '
+                "and then fit the leading variants one by one. The command's report does that."
             )
         if self.permutations and not self.options.complete:
             raise InputError(
@@ -86,7 +86,7 @@ class Plan(GenomeOptions, Saving):
 
     def whole_record(self, autosomes: int) -> dict[str, Any]:
         """All the options that a checkpoint depends on."""
-        record = self.options.record() | self.record() | {"scan": "variants"}
+        record = record_of(self.options) | self.record() | {"scan": "variants"}
         if self.permutations:
             record["seed"] = self.options.seed
         if self.pcs and autosomes != HUMAN_AUTOSOMES:

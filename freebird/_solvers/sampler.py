@@ -27,7 +27,8 @@ PRIOR_SQUARED_RESIDUAL = 0.1
 
 class Prior(NamedTuple):
     variances: Floats  # of each component; the first is the spike
-    pseudo_counts: Floats
+    pseudo_counts: Floats  # of each component, with a row for each group of coefficients
+    groups: Indices  # each coefficient's group
 
 
 class Pending(NamedTuple):
@@ -50,10 +51,7 @@ class Regression(NamedTuple):
     outcome: Floats
     df: int  # the outcome's degrees of freedom
     pending: Pending = NONE_PENDING
-
-    @classmethod
-    def of(cls, columns: Floats, outcome: Floats, df: int) -> "Regression":
-        return cls(columns, np.einsum("ji,ji->j", columns, columns, dtype=float), outcome, df)
+    noise: float = 0.0  # its variance, or 0 if that is to be learnt
 
     def take(self, index: Indices) -> Floats:
         columns, pending = self.columns[index], self.pending
@@ -106,12 +104,8 @@ def update_coefficients(
     visit_rate: Floats,
     state: State,
     rng: np.random.Generator,
-    weights: Floats | None,
 ) -> None:
-    """One sweep. `ratios` holds the components' chances, over that of the spike.
-
-    If the samples have `weights`, the state's residual is multiplied by them.
-    """
+    """One sweep. `ratios` holds each group's chances of the components, over that of the spike."""
     columns, squares, variances = data.columns, data.squares, prior.variances
     coef, component, residual = state.coef, state.component, state.residual
     precision, odds = 1 / state.variance[0], np.zeros(len(variances))
@@ -125,11 +119,9 @@ def update_coefficients(
         row = 0 if is_pending else j
         if is_pending:
             project(columns[j], pending, j, scratch[0])
-        product, size = 0.0, squares[j] if weights is None else 0.0
+        product, size = 0.0, squares[j]
         for i in range(len(residual)):
             product += table[row, i] * residual[i]
-            if weights is not None:
-                size += weights[i] * table[row, i] * table[row, i]
         pull, information = (product + coef[j] * size) * precision, size * precision
 
         excess, total = 0.0, 0.0
@@ -138,7 +130,7 @@ def update_coefficients(
             excess = max(excess, odds[k] - LARGEST_EXPONENT)
         for k in range(1, len(odds)):
             odds[k] = np.exp(odds[k] - excess) / np.sqrt(1 + information * variances[k])
-            odds[k] *= ratios[k]
+            odds[k] *= ratios[prior.groups[j], k]
             total += odds[k]
 
         slab, value, uniform = 0, 0.0, rng.random()
@@ -153,7 +145,7 @@ def update_coefficients(
         coef[j], component[j] = value, slab
         if change != 0.0:
             for i in range(len(residual)):
-                residual[i] -= change * table[row, i] * (1.0 if weights is None else weights[i])
+                residual[i] -= change * table[row, i]
 
 # %% ../../nbs/solvers/10_sampler.ipynb #df581cd7
 @kernel
@@ -161,10 +153,11 @@ def draw_ratios(prior: Prior, component: Indices, rng: np.random.Generator) -> F
     """The components' chances over that of the spike."""
     ratios = prior.pseudo_counts.copy()
     for j in range(len(component)):
-        ratios[component[j]] += 1
-    spike = rng.standard_gamma(ratios[0])
-    for k in range(1, len(ratios)):
-        ratios[k] = rng.standard_gamma(ratios[k]) / spike
+        ratios[prior.groups[j], component[j]] += 1
+    for row in ratios:
+        spike = rng.standard_gamma(row[0])
+        for k in range(1, len(row)):
+            row[k] = rng.standard_gamma(row[k]) / spike
     return ratios
 
 
@@ -196,11 +189,12 @@ def run_sweeps(
     """Fill each row of `draws` with one sweep's contrasts and variance."""
     for sweep in range(len(draws)):
         ratios = draw_ratios(prior, state.component, rng)
-        update_coefficients(data, prior, ratios, visit_rate, state, rng, None)
-        squares = PRIOR_SQUARED_RESIDUAL
-        for value in state.residual:
-            squares += value * value
-        state.variance[0] = squares / (2 * rng.standard_gamma((data.df + 1) / 2))
+        update_coefficients(data, prior, ratios, visit_rate, state, rng)
+        if not data.noise:
+            squares = PRIOR_SQUARED_RESIDUAL
+            for value in state.residual:
+                squares += value * value
+            state.variance[0] = squares / (2 * rng.standard_gamma((data.df + 1) / 2))
         tally(state.coef, contrasts, totals, draws[sweep])
         draws[sweep, -1] = state.variance[0]
 
@@ -236,8 +230,6 @@ SWEEPS_PER_EXCHANGE = 4
 class Chains:
     """Independent chains on one regression."""
 
-    RECORDED = 1  # how many numbers each sweep keeps besides the contrasts
-
     def __init__(
         self, data: Regression, prior: Prior, contrasts: Floats, guess: Floats, seed: int
     ) -> None:
@@ -251,44 +243,53 @@ class Chains:
     def start(self, coef: Floats) -> State:
         used = np.flatnonzero(coef)
         residual = self.data.outcome - coef[used] @ self.data.take(used)
-        variance = (residual @ residual + PRIOR_SQUARED_RESIDUAL) / (self.data.df + 1)
+        squares = residual @ residual + PRIOR_SQUARED_RESIDUAL
+        variance = self.data.noise or squares / (self.data.df + 1)
         widest = self.prior.variances.argmax()
         return State(coef, np.where(coef != 0, widest, 0), residual, np.array([variance]))
 
     def forget(self) -> None:
         """Discard the draws so far. `draws` is indexed by chain, sweep and quantity."""
         self.totals = Totals(*np.zeros((3, len(self.visit_rate))))
-        self.draws = np.empty((CHAINS, 0, len(self.contrasts) + self.RECORDED))
+        self.draws = np.empty((CHAINS, 0, len(self.contrasts) + 1))
 
-    def sweep(self, state: State, rng: np.random.Generator, draws: Floats) -> None:
-        arguments = self.data, self.prior, self.visit_rate, self.contrasts
-        run_sweeps(*arguments, state, self.totals, rng, draws)
-
-    def gain(self, state: State, change: Floats) -> float:
-        """What the log likelihood would gain by this change in the fitted values."""
-        return float(change @ (state.residual - change / 2) / state.variance[0])
-
-    def shift(self, state: State, change: Floats) -> None:
-        state.residual[:] -= change
+    def move_to(self, data: Regression, contrasts: Floats) -> None:
+        """Carry on from the present coefficients, in a slightly different regression."""
+        self.data = data
+        self.contrasts = np.ascontiguousarray(contrasts)
+        self.states = [self.start(s.coef)._replace(component=s.component) for s in self.states]
+        self.visit_rate = np.maximum(self.visit_rate, np.minimum(1, 2 * self.means().included))
+        self.forget()
 
     def exchange(self, state: State, rng: np.random.Generator) -> None:
         """Propose each exchange of twins with chance one half."""
         for pair, sign, gap in self.twins:
             if rng.random() < 0.5 and (difference := state.coef[pair] @ [1, -sign]):
                 change = difference * gap
-                if self.gain(state, change) > -rng.standard_exponential():
+                gain = change @ (state.residual - change / 2) / state.variance[0]
+                if gain > -rng.standard_exponential():
                     state.coef[pair] = sign * state.coef[pair[::-1]]
                     state.component[pair] = state.component[pair[::-1]]
-                    self.shift(state, change)
+                    state.residual[:] -= change
 
     def advance(self, sweeps: int) -> None:
         new = np.zeros((CHAINS, sweeps, self.draws.shape[2]))
+        shared = self.data, self.prior, self.visit_rate, self.contrasts
+        step = SWEEPS_PER_EXCHANGE if self.twins else sweeps
         for state, rng, draws in zip(self.states, self.generators, new, strict=True):
-            for start in range(0, sweeps, step := SWEEPS_PER_EXCHANGE if self.twins else sweeps):
-                self.sweep(state, rng, draws[start : start + step])
+            for start in range(0, sweeps, step):
+                run_sweeps(*shared, state, self.totals, rng, draws[start : start + step])
                 self.exchange(state, rng)
             tick()
         self.draws = np.concatenate([self.draws, new], axis=1)
+
+    def coefficients(self, count: int, spacing: int) -> Floats:
+        """So many draws of all the coefficients from each chain, this many sweeps apart."""
+        drawn = np.empty((count, CHAINS, len(self.visit_rate)), np.float32)
+        for rows in drawn:
+            self.advance(spacing)
+            rows[:] = [state.coef for state in self.states]
+        return drawn.reshape(count * CHAINS, -1)
 
     def means(self) -> Totals:
         """Each coefficient's chance of being non-zero, its mean, and its mean square."""
@@ -321,10 +322,11 @@ class Convergence:
     error: float
     r_hat: float
     sweeps: int
+    is_settled: bool = True  # whether the regression that was sampled had stopped changing
 
     @property
     def reached(self) -> bool:
-        return self.error <= TOLERATED_ERROR and self.r_hat <= TOLERATED_R_HAT
+        return self.is_settled and self.error <= TOLERATED_ERROR and self.r_hat <= TOLERATED_R_HAT
 
 
 def assess(draws: Floats, exact_variances: Floats) -> Convergence:
@@ -336,12 +338,11 @@ def assess(draws: Floats, exact_variances: Floats) -> Convergence:
 
 
 def converge(chains: Chains, exact_variances: Callable[[float], Floats]) -> Convergence:
-    """Warm up, and sample until the means of the contrasts are precise.
+    """Sample from warm chains until the means of the contrasts are precise.
 
     `exact_variances` takes the noise's variance, and gives the part of each contrast's reported
     variance that needs no sampling.
     """
-    warm_up(chains)
     chains.advance(FIRST_ROUND)
     has_looked = False
     while True:

@@ -19,13 +19,16 @@ from .._estimators.factors import FACTOR_NAME
 from .._fitting.registry import advice_on, family_named
 from .._io.tables.containers import Input, as_input
 from .._model.family import Family
-from .._model.options import INPUTS, Columns, Options
+from .._model.options import FAMILIES, INPUTS, Columns, Options
 from .alignment import align, with_id_columns
 from .candidates import without_outcomes, without_words
 from freebird._study.design_columns import (
+    finite_numbers,
     refuse_split_sets,
+    refuse_uneven_sets,
     sampling_weights,
     warn_if_lopsided,
+    warn_if_unlogged,
     warn_of_small_groups,
 )
 from .encoding import Block, encode, large_numbers, numbers
@@ -43,6 +46,7 @@ from freebird._study.outcome_coding import (
     look_of,
     warn_of_relatives,
     warn_of_uniform_groups,
+    with_cause,
 )
 from .transforms import warn_if_raw
 from ..errors import InputError, _listing
@@ -97,6 +101,8 @@ class Cleaned:
     weights: Floats | None = None
     grades: tuple[str, ...] = ()
     losses: tuple[tuple[str, int], ...] = ()  # why samples were left out, and how many
+    entry: Floats | None = None
+    offset: Floats | None = None
 
     @property
     def n_clusters(self) -> int | None:
@@ -110,7 +116,7 @@ class Cleaned:
         blocks = [self.outcome, self.mediators, self.exposure, self.covariates, self.events]
         arrays: list[Any] = [block.values for block in blocks if block is not None]
         arrays += [] if self.clusters is None else [self.clusters]
-        for role, given in enumerate([self.strata, self.weights]):
+        for role, given in enumerate([self.strata, self.weights, self.entry, self.offset]):
             arrays += [] if given is None else [np.append(given, role)]
         return arrays
 
@@ -119,12 +125,16 @@ def refuse_misfit_outcome(inputs: dict[str, Input], family: Family) -> None:
     if len(names := inputs["outcome"].table.columns) != 1:
         raise InputError(
             f"The outcome must be one column, not {len(names)}: {_listing(names)}. For a censored "
-            'time, use family="survival" and give event.'
+            'time, use family="cox" or family="survival", and give event.'
         )
     if ("event" in inputs) != family.has_event:
+        timed = [name for name in FAMILIES if family_named(name).has_event]
+        named = " or ".join(
+            f'family="{name}"' for name in ([family.name] if family.has_event else timed[::-1])
+        )
         raise InputError(
-            'family="survival" and event go together. Give event as 1 for an event and 0 for a '
-            "censored time, or leave out both."
+            f"{named} and event go together. Give event as 1 for an event and 0 for a censored "
+            "time, or leave out both."
         )
     column = inputs["outcome"].table.iloc[:, 0]
     look = look_of(column)
@@ -144,21 +154,31 @@ def vetted(mediators: Block, outcomes: list[Block], inputs: dict[str, Input]) ->
 
 
 def design_of(
-    inputs: dict[str, Input], rows: dict[str, Indices], samples: pd.Index, is_genome: bool
+    inputs: dict[str, Input],
+    rows: dict[str, Indices],
+    samples: pd.Index,
+    family: Family,
+    is_genome: bool,
 ) -> dict[str, Any]:
     found: dict[str, Any] = {
         role: read(inputs[role], rows[role])
         for role, read in {"clusters": cluster_codes, "strata": group_codes}.items()
         if role in inputs
     }
-    if len(found) == 2:
+    if len(found) == 2 and family.has_sets:
         refuse_split_sets(found["strata"], found["clusters"], samples)
-    if not found:
+    if not ("clusters" in found or ("strata" in found and family.has_sets)):
         advice = "Give that column as clusters (--clusters {column})."
         warn_of_relatives(inputs, samples, "Keep one of each." if is_genome else advice)
     if "weights" in inputs:
         found["weights"] = sampling_weights(inputs["weights"], rows["weights"], samples)
         warn_if_lopsided(found["weights"])
+        if "strata" in found and family.has_levels:
+            refuse_uneven_sets(found["strata"], found["weights"], samples)
+    for role in [role for role in ("entry", "offset") if role in inputs]:
+        found[role] = finite_numbers(inputs[role], rows[role], samples)
+    if "offset" in found:
+        warn_if_unlogged(found["offset"], inputs["offset"])
     return found
 
 # %% ../../nbs/study/08_cleaning.ipynb #b219a334
@@ -173,6 +193,7 @@ def clean(
     exposure_role: str = "exposure",
     may_round: bool = False,
     is_vetted: bool = False,
+    cause: str | float | None = None,
     **columns: Any,
 ) -> Cleaned:
     """Match, check and encode the inputs of an analysis."""
@@ -184,6 +205,8 @@ def clean(
     inputs["mediators"] = without_words(inputs["mediators"])
     found = align(inputs)
     refuse_misfit_outcome(inputs, kind)
+    if cause is not None:
+        inputs["event"] = with_cause(inputs["event"], cause)
     numeric = ["mediators"] if kind.has_levels else ["outcome", "mediators"]
     read = {
         role: large_numbers if may_round and role == "mediators" else numbers for role in numeric
@@ -191,8 +214,8 @@ def clean(
     blocks = {role: read[role](inputs[role], found.rows[role]) for role in numeric}
     losses = usable_samples(inputs, found, blocks, missing)
     if kind.has_event:
-        at_zero = never_followed(inputs["event"], found, blocks["outcome"], losses.usable, missing)
-        losses.drop(at_zero, "censored at time zero")
+        at_zero = never_followed(inputs, found, blocks["outcome"], losses.usable, missing)
+        losses.drop(at_zero, "censored at entry" if "entry" in inputs else "censored at time zero")
     warn_of_lopsided_losses(inputs, found.rows, losses.usable, kind.has_levels)
     left_out = int(np.sum(~losses.usable))
     drop_by_design(inputs, found, losses, kind.has_levels)
@@ -212,7 +235,8 @@ def clean(
         refuse_extremes(block, samples, np.fmax(high, -low).astype(float))
         warn_of_codes(block, samples, low, high, wide=name == "mediators")
 
-    coded = coded_outcome(kind, inputs, rows, blocks.get("outcome"), samples, left_out)
+    design = design_of(inputs, rows, samples, kind, is_genome=exposure_role != "exposure")
+    coded = coded_outcome(kind, inputs, rows, blocks.get("outcome"), samples, left_out, design)
     item, events = inputs["outcome"], None
     blocks["outcome"] = Block(coded.values[None], item.table.columns, item.title)
     warn_of_coded_grades(blocks["outcome"], coded.grades, samples)
@@ -240,7 +264,7 @@ def clean(
         event_level=coded.event_level,
         grades=coded.grades,
         losses=tuple(losses.reasons.items()),
-        **design_of(inputs, rows, samples, is_genome=exposure_role != "exposure"),
+        **design,
         outcome=blocks["outcome"],
         mediators=blocks["mediators"],
         exposure=blocks["exposure"],
@@ -257,4 +281,5 @@ def clean_among(arguments: Mapping[str, Any], options: Options, may_round: bool 
         family=options.family,
         may_round=may_round,
         is_vetted=True,
+        cause=options.cause,
     )

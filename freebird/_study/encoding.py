@@ -103,7 +103,7 @@ def numbers(item: Input, rows: Indices, precision: type = float) -> Block:
     plain = (
         np.full(len(types), True) if is_uniform else np.array([t.kind in NUMERIC for t in types])
     )
-    width = max(1024, SLICE // max(len(table), 1))
+    width = max(64, SLICE // max(len(table), 1))
     for start in range(0, len(values), width):  # In slices, so as to make no second whole copy.
         part = slice(start, start + width)
         if plain[part].all():
@@ -125,7 +125,7 @@ MOST_OFFSET = 1000  # a column's size, over its range
 
 def large_numbers(item: Input, rows: Indices) -> Block:
     n, p = len(rows), item.table.shape[1]
-    if n * p < LARGE_IF_SINGLE or p <= n:
+    if n * p < (LARGE_IF_SINGLE if p > n else LARGE):
         return numbers(item, rows)
     if set(item.table.dtypes) == {np.dtype(np.float32)}:
         return numbers(item, rows, np.float32)

@@ -13,9 +13,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from .._arrays import Floats
 from .._io.tables.containers import Input
 from .alignment import Alignment
-from .design_columns import can_compare, sampling_weights
+from .design_columns import can_compare, numbers_in, sampling_weights
 from .encoding import Block, gaps_in
 from .outcome_coding import observed_events, observed_levels
 from ..errors import InputError, _count, _listing, _muted, _warn
@@ -97,6 +98,7 @@ def drop_by_design(
         if count := int(np.sum(weights == 0)):
             _warn(f"Left out {_count(count, 'sample')} with a weight of zero.")
         losses.keep(weights > 0, "a weight of zero")
+        rows = {role: some[weights > 0] for role, some in rows.items()}
     if "strata" in inputs:
         with _muted():
             cases = observed_levels(inputs["outcome"], rows["outcome"])[0] if has_levels else None
@@ -105,16 +107,24 @@ def drop_by_design(
 
 
 def never_followed(
-    event: Input, found: Alignment, times: Block, usable: NDArray[np.bool_], missing: str
+    inputs: dict[str, Input],
+    found: Alignment,
+    times: Block,
+    usable: NDArray[np.bool_],
+    missing: str,
 ) -> NDArray[np.bool_]:
-    """The samples that were censored at time zero. They say nothing, and so count as incomplete."""
-    at_zero: NDArray[np.bool_] = usable & (times.values[0] == 0)
+    """The samples that were censored as they entered. They say nothing, and so count as incomplete."""
+    start: Floats | float = 0.0
+    if "entry" in inputs:
+        start = numbers_in(inputs["entry"], found.rows["entry"])[0]
+    at_zero: NDArray[np.bool_] = usable & (times.values[0] == start)
     if at_zero.any():
         with _muted():
-            at_zero[usable] &= observed_events(event, found.rows["event"][usable])[0] == 0
+            at_zero[usable] &= observed_events(inputs["event"], found.rows["event"][usable])[0] == 0
     if at_zero.any() and missing == "raise":
+        when = "its entry" if "entry" in inputs else "time zero"
         raise InputError(
-            f"Sample {_listing(found.samples[at_zero])} is censored at time zero in {times.title}, "
+            f"Sample {_listing(found.samples[at_zero])} is censored at {when} in {times.title}, "
             'and so says nothing. Use missing="drop" to leave such samples out.'
         )
     return at_zero

@@ -5,13 +5,14 @@ that wrong reverses every effect."""
 
 # %% auto #0
 __all__ = ['NO_EVENT', 'EVENT', 'NEGATION', 'CODE', 'NAMED_FOR_CENSORING', 'FEW_CLUSTERS', 'LEAST_CLUSTERS', 'leaning',
-           'only_column', 'has_reference', 'ordered_levels', 'observed_levels', 'event_among', 'observed_events',
-           'look_of', 'stated_order', 'coded_outcome', 'exposure_groups', 'warn_of_uniform_groups', 'group_codes',
-           'check_cluster_count', 'cluster_codes', 'warn_of_relatives']
+           'only_column', 'has_reference', 'ordered_levels', 'observed_levels', 'event_among', 'with_cause',
+           'observed_events', 'look_of', 'stated_order', 'coded_outcome', 'exposure_groups', 'warn_of_uniform_groups',
+           'group_codes', 'check_cluster_count', 'cluster_codes', 'warn_of_relatives']
 
 # %% ../../nbs/study/02_outcome_coding.ipynb #57ff448e
 import re
 from collections.abc import Hashable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -109,8 +110,31 @@ def event_among(levels: list[str], name: str, where: str, has_reference: bool) -
     advice = f' If 0 is the event, give reference="{name}={max(levels)}".' if is_cnsr else ""
     raise InputError(
         f"{where} holds {_listing(levels)}. Code it 1 for an event and 0 for a censored time. "
-        f"If one of these means missing, give it in na_values.{advice}"
+        f"If one of these means missing, give it in na_values.{advice} If they are competing "
+        'events, use family="cox" and give cause.'
     )
+
+
+def with_cause(item: Input, cause: str | float) -> Input:
+    """The column of events with two levels: any other, which is its reference, and the cause."""
+    seen = np.flatnonzero(~gaps_in(only_column(item, np.arange(len(item.table)))))
+    labels, levels, _ = ordered_levels(item, seen)
+    value, is_text = parse(pd.Series([str(cause)]), "cause")
+    spellings = [tidy_label(str(cause))] + ([] if is_text[0] else [f"{value[0]:g}"])
+    name = item.table.columns[0]
+    if (level := next((one for one in spellings if one in levels), None)) is None:
+        raise InputError(
+            f"cause must be one of the levels in column {name!r} of {item.title}, which are "
+            f"{_listing(levels, 10)}, and not {cause!r}."
+        )
+    if leaning(level) < 0 and not NAMED_FOR_CENSORING.search(str(name)):
+        _warn(f"The cause {level!r} sounds like no event. If it means censored, name another.")
+    codes = np.full(len(item.table), -1)
+    codes[seen] = np.array(labels) == level
+    coded = pd.Categorical.from_codes(codes, pd.Index([f"not {level}", level]))
+    table = pd.DataFrame({name: coded}, item.table.index)
+    table.attrs = item.table.attrs | {"freebird_references": [name]}
+    return replace(item, table=table)
 
 
 def observed_events(item: Input, rows: Indices) -> tuple[Floats, str]:
@@ -160,6 +184,7 @@ def coded_outcome(
     numbers: Block | None,
     samples: pd.Index,
     left_out: int,
+    design: Mapping[str, Any],
 ) -> Coded:
     item, event_level = inputs["outcome"], None
     column = only_column(item, rows["outcome"])
@@ -171,7 +196,9 @@ def coded_outcome(
         observed = Observed(numbers.values[0], *about)
     if family.has_event:
         events, event_level = observed_events(inputs["event"], rows["event"])
-        observed = observed._replace(events=events)
+        observed = observed._replace(
+            events=events, entry=design.get("entry"), strata=design.get("strata")
+        )
     coded = family.code(observed._replace(advice=advice_on(look_of(column))))
     if coded.grades and has_reference(item) and coded.grades[0] != observed.levels[0]:
         raise InputError(

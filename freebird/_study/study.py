@@ -6,7 +6,8 @@ chapter gets them there, once, and refuses data from which nothing could be lear
 # %% auto #0
 __all__ = ['AT_ONCE', 'SPARE_SAMPLES', 'DEFAULTS', 'squares', 'centre', 'project_and_scale', 'span', 'refuse_few_samples',
            'standardise', 'refuse_repeats', 'most_variable', 'usable_mediators', 'copies_of', 'warn_of_copies', 'Study',
-           'stacked', 'apply_design', 'response_of', 'slope_regression', 'warn_if_coarse', 'prepare']
+           'stacked', 'apply_design', 'response_of', 'slope_regression', 'warn_if_coarse', 'population_shares',
+           'prepare']
 
 # %% ../../nbs/study/09_study.ipynb #d67aa635
 from collections.abc import Hashable
@@ -28,7 +29,7 @@ from .._model.sample import Clusters, Products, Sample, SlopeRegression
 from .._solvers.gram import COLLINEAR, Gram, across, largest, row_blocks
 from .cleaning import Cleaned
 from .design_columns import exposed_group
-from .encoding import Block
+from .encoding import LARGE, Block
 from .outcome_coding import check_cluster_count
 from ..errors import InputError, _count, _listing, _warn
 
@@ -148,7 +149,7 @@ def usable_mediators(
 ) -> tuple[Block, Floats, Floats, tuple[Hashable, ...]]:
     """Adjust and scale the mediators. Return those that vary, their scales, their loadings on the
     basis, and the names of the rest."""
-    if len(block.values) <= block.values.shape[1]:  # What is left is small enough for double.
+    if len(block.values) <= block.values.shape[1] and block.values.size < LARGE:  # small by now
         block = replace(block, values=block.values.astype(float, copy=False))
     scale, loadings = np.empty(len(block.values)), np.empty((len(block.values), len(basis)))
     for part, rows in row_blocks(block.values):
@@ -213,27 +214,26 @@ class Study:
     def sample(self, complete: bool, rows: Indices | None = None) -> Sample:
         """What an estimator needs, with all the mediators or with these."""
         exposure, mediators, outcome = self.arrays()
-        gram = Gram(mediators if rows is None else mediators[rows], self.n)
         clusters = None if self.data.clusters is None else Clusters(self.data.clusters, self.basis)
-        products, weights = self.products, self.data.weights
-        if products and rows is not None:
-            products = replace(products, values=products.values[rows])
-        return Sample(
-            *(gram, exposure, outcome, complete),
+        weights = self.data.weights
+        whole = Sample(
+            *(Gram(mediators, self.n), exposure, outcome, complete),
             response=self.response,
             clusters=clusters,
             regression=self.regression,
-            products=products,
+            products=self.products,
             unweighted=self.unweighted,
             design_effect=1.0 if weights is None else len(weights) / effective_size(weights),
         )
+        return whole if rows is None else whole.among(rows)
 
     def exposed_sample(self) -> Sample | None:
         """Under an interaction: the exposed alone, with all else that is known as its exposures."""
         if self.products is None:
             return None
         whole, members = self.sample(complete=False), self.products.is_exposed
-        root = np.ones(len(members)) if self.data.weights is None else self.data.weights**0.5
+        is_rotated = self.data.weights is not None and self.response is None
+        root = np.sqrt(np.asarray(self.data.weights)) if is_rotated else np.ones(len(members))
         known, n = span(np.vstack([root, self.basis])[:, members])[0], int(members.sum())
         known, clusters = np.vstack([np.ones(n), np.sqrt(n) * known]), whole.clusters
         if clusters:
@@ -270,9 +270,10 @@ def apply_design(data: Cleaned, blocks: list[Block], is_linear: bool) -> None:
     for block in blocks if data.strata is not None or data.weights is not None else []:
         for part, rows in row_blocks(block.values):
             if data.strata is not None:
-                block.values[part] = within(rows, data.strata)
-            elif data.weights is not None and is_linear:
-                block.values[part] = weighted(rows, data.weights)
+                rows = within(rows, data.strata, data.weights)
+            if data.weights is not None and is_linear:
+                rows = weighted(rows, data.weights)
+            block.values[part] = rows
 
 
 def response_of(data: Cleaned, values: Floats, basis: Floats) -> Response | None:
@@ -280,9 +281,9 @@ def response_of(data: Cleaned, values: Floats, basis: Floats) -> Response | None
     if (kind := family.response if data.strata is None else family.matched) is None:
         return None
     if weights is not None:
-        weights = weights * effective_size(weights) / weights.sum()
+        weights = weights / weights.mean()
     events = None if data.events is None else data.events.values[0]
-    return kind(values, events, basis, weights, data.strata)
+    return kind(values, events, basis, weights, data.strata, data.entry, data.offset)
 
 
 def slope_regression(
@@ -293,8 +294,9 @@ def slope_regression(
         return None
     ones = np.ones(len(response.values))
     others, weights = np.vstack([ones, response.covariates]), response.weights
-    if response.sets is not None:
-        others, weights = np.vstack([others, case_column(response, exposure, prevalence)]), ones
+    if response.is_matched:
+        others = np.vstack([others, case_column(response, exposure, prevalence)])
+        weights = ones if weights is None else weights
         if not span(np.vstack([exposure, others[1:]]))[1][-1]:
             raise InputError(
                 "Within the strata, the exposure and covariates tell every case from its controls, "
@@ -325,6 +327,16 @@ def warn_if_coarse(outcome: Block, values: Floats, has_exposure: bool) -> None:
     )
 
 # %% ../../nbs/study/09_study.ipynb #175f0ba4
+def population_shares(data: Cleaned, prevalence: float | None) -> Floats:
+    """For each sample, the share of the population that it stands for."""
+    weights = np.ones(len(data.samples)) if data.weights is None else data.weights
+    if prevalence is not None:
+        weights = population_weights(data.outcome.values[0], prevalence)
+    elif data.strata is not None and family_named(data.family).has_levels:
+        weights = weights * (1 - data.outcome.values[0])  # The disease is taken to be rare.
+    return weights / weights.sum()
+
+
 DEFAULTS = Options()
 
 
@@ -336,7 +348,8 @@ def prepare(data: Cleaned, options: Options = DEFAULTS) -> Study:
     blocks, products = [exposure, outcome, data.covariates, mediators], None
     if options.interaction:
         is_exposed = exposed_group(exposure, mediators)
-        centred = mediators.values - mediators.values.mean(axis=1, keepdims=True)
+        shares = population_shares(data, options.prevalence)
+        centred = mediators.values - (mediators.values @ shares)[:, None]
         blocks.append(replace(mediators, values=centred * is_exposed))
     apply_design(data, blocks, family.is_linear)
     basis = span(data.covariates.values)[0]
@@ -355,13 +368,17 @@ def prepare(data: Cleaned, options: Options = DEFAULTS) -> Study:
     if options.interaction:
         values = blocks[-1].values[~blocks[-1].names.isin(dropped)]
         centre(values)
-        products = Products(
-            (values - values @ basis.T @ basis) / mediator_scale[:, None], is_exposed
-        )
+        adjusted = (values - values @ basis.T @ basis) / mediator_scale[:, None]
+        share = float(shares @ is_exposed)
+        if family.is_linear:  # Its variables already hold the root of each weight.
+            shares = np.sqrt(shares / len(shares))
+        averaging = shares * exposure_scale[0] / np.ptp(as_given[0])
+        products = Products(adjusted, is_exposed, share, averaging)
     warn_of_copies(mediators, outcome)
     if (response := response_of(data, as_given[1], basis)) is None:
         warn_if_coarse(outcome, as_given[1], has_exposure=bool(len(names)))
-    if data.clusters is None and data.strata is not None and options.se == "robust":
+    has_robust_sets = family.has_sets and (options.se == "robust" or options.interaction)
+    if data.clusters is None and data.strata is not None and has_robust_sets:
         check_cluster_count(data.strata, 'the strata, which se="robust" takes for clusters')
         data = replace(data, clusters=data.strata)
     for block in (exposure, mediators, outcome):

@@ -8,9 +8,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from freebird._api.mediate import mediate
 from freebird._api.pool import pool
+from freebird._arrays import Floats
 from freebird._estimators.risks import natural_effects
 from freebird._model.options import FAMILIES
 from freebird._simulation.plasmodes import Plasmode
@@ -50,6 +52,14 @@ for kind, draw, families in [
     DESIGNS |= {f"{kind}, {family}": {"": partial(draw, family=family)} for family in families}
 DESIGNS["risk differences"] = {"": partial(designs.other_outcome, family="binary")}
 DESIGNS["pool"] = {"": partial(designs.other_outcome, family="linear")}
+DESIGNS["entry"] = {"": partial(designs.followed, kind="late entry")}
+DESIGNS["strata, cox"] = {"": partial(designs.followed, kind="centres")}
+DESIGNS["cause"] = {"": partial(designs.followed, kind="competing cause")}
+DESIGNS["weights, case-cohort"] = {"": designs.case_cohort}
+DESIGNS["offset"] = {"": designs.person_years}
+DESIGNS["risk differences, cox"] = {"": partial(designs.other_outcome, family="cox")}
+for family in ("binary", "cox"):
+    DESIGNS[f"interaction, {family}"] = {"": partial(designs.two_arms, factor=2, family=family)}
 PATTERNS = ["few, strong", "programme, strong", "all, null"]
 
 
@@ -81,38 +91,41 @@ def imputed_tables(design: Plasmode, study: dict[str, Any], rng: np.random.Gener
     return [pool(fits[:-1]), fits[-1].tidy()]
 
 
+BY_TIME = 0.5
+
+
+def true_risks(design: Plasmode, study: dict[str, Any]) -> dict[str, float]:
+    def risk(eta: Floats) -> Floats:
+        return -np.expm1(-BY_TIME * np.exp(eta)) if "event" in study else special.expit(eta - 1)
+
+    s = study["exposure"][None]
+    eta = study["mediators"] @ design.alpha + DIRECT * s[0]
+    effects = np.array([DIRECT]), np.array([design.indirect])
+    indirect, direct, *_ = natural_effects(eta, *effects, -s, 1 - s, risk=risk)
+    return {"indirect": indirect, "direct": direct}
+
+
 def design_replicate(
     rng: np.random.Generator, design: str, cell: str, condition: str, draw: int = 0
 ) -> dict[str, float]:
     plasmode: Any = cell_design(cell, draw)
-    study, careless = DESIGNS[design][condition](plasmode, rng)
-    truth = {"indirect": plasmode.indirect, "direct": DIRECT}
+    study, careless, truth = DESIGNS[design][condition](plasmode, rng)
+    truth = truth or {"indirect": plasmode.indirect, "direct": DIRECT}
+    is_risk = design.startswith("risk differences")
+    if is_risk:
+        truth = true_risks(plasmode, study)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FreebirdWarning)  # of sets left out, and of coarse outcomes
         tables: list[pd.DataFrame]
         if design == "pool":
             tables = imputed_tables(plasmode, study, rng)
         else:
+            study = designs.with_confounder(plasmode, study, rng)
             fit = mediate(**study)
-            tables = [fit.risk_differences(0, 1) if design == "risk differences" else fit.tidy()]
+            at = BY_TIME if "event" in study else None
+            tables = [fit.risk_differences(0, 1, at=at) if is_risk else fit.tidy()]
             if cell == design_cells(design)[0]["cell"]:
                 tables.append(mediate(**study | careless).tidy())
-    if design == "risk differences":
-        s, effects = study["exposure"][None], np.array([[DIRECT], [plasmode.indirect]])
-        eta = study["mediators"] @ plasmode.alpha + DIRECT * s[0] - 1
-        truth = dict(
-            zip(truth, natural_effects(eta, effects[0], effects[1], -s, 1 - s), strict=False)
-        )
-    if design == "interaction":
-        pure, factor = plasmode.indirect, float(condition.split()[1])
-        truth = {
-            "indirect": factor * pure,
-            "pure indirect": pure,
-            "interaction": (factor - 1) * pure,
-        }
-        truth["direct"] = (
-            DIRECT + (factor - 1) * plasmode.background.mean(axis=0) @ plasmode.alpha / 2
-        )
     rows = tables[0].set_index("effect").reindex([*truth])
     covers = (rows["ci_low"] <= pd.Series(truth)) & (pd.Series(truth) <= rows["ci_high"])
     found = {"indirect": truth["indirect"]}

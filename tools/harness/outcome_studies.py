@@ -2,6 +2,8 @@
 
 
 import warnings
+from dataclasses import replace
+from functools import cache
 from itertools import product
 from typing import Any
 
@@ -11,11 +13,13 @@ from scipy import special
 
 from freebird._api.mediate import mediate
 from freebird._arrays import Floats
+from freebird._simulation.plasmodes import Plasmode, plasmode
 from freebird.results import Fit
-from harness.simulated_outcomes import censored_times, diagnoses
+from harness.simulated_designs import noise_of
+from harness.simulated_outcomes import censored_times, diagnoses, event_times
 from harness.stored import stored
 from harness.summaries import STYLES, reported, scored
-from harness.validation_cells import BACKGROUNDS, at_hand, cell_design
+from harness.validation_cells import BACKGROUNDS, at_hand, background, cell_design, pathway_design
 
 
 DESIGNS = [
@@ -35,6 +39,7 @@ CONDITIONS: dict[str, list[dict[str, Any]]] = {
         {"shape": "log-normal", "censored": 0.7},
         {"shape": "Weibull", "censored": 0.3},
     ],
+    "cox": [{"events": 0.7}, {"events": 0.3}, {"events": 0.5}, {"events": 0.15}],
 }
 DIRECT, REPLICATES = 0.5, 200
 
@@ -54,16 +59,38 @@ def quietly(*study: Floats, **options: Any) -> Fit:
         return mediate(*study, **options)
 
 
+COHORT_MEDIATORS = 400
+
+
+@cache
+def narrow_design(cell: str) -> Plasmode:
+    data, *pattern = cell.split(", ")
+    if len(pattern) == 1:
+        return pathway_design(data, int(pattern[0].split()[0]), COHORT_MEDIATORS)
+    return plasmode(background(data), *pattern, columns=COHORT_MEDIATORS)
+
+
+def cohort_design(cell: str, people: int, rng: np.random.Generator) -> Plasmode:
+    design = narrow_design(cell)
+    real = design.background[rng.integers(len(design.background), size=people)]
+    return replace(design, background=0.8 * real + 0.6 * noise_of(design, people, rng))
+
+
 def outcome_replicate(
     rng: np.random.Generator, cell: str, method: str, draw: int = 0, **condition: Any
 ) -> dict[str, float]:
-    design = cell_design(cell, draw)
+    design: Any = cell_design(cell, draw)
+    if people := condition.pop("people", 0):
+        design = cohort_design(cell, people, rng)
     exposure, mediators, _ = design.draw(rng, DIRECT)
     predictor = mediators @ design.alpha + DIRECT * exposure
     options: dict[str, Any]
     if "cases" in condition:
         outcome = linear = diagnoses(predictor, rng=rng, **condition)
         options = {"family": "binary"}
+    elif "events" in condition:
+        outcome, event = event_times(predictor, rng=rng, **condition)
+        linear, options = event, {"family": "cox", "event": event}
     else:
         outcome, event = censored_times(predictor, rng=rng, **condition)
         linear, options = np.log(outcome), {"family": "survival", "event": event}
@@ -74,6 +101,37 @@ def outcome_replicate(
     truth = {"indirect": design.indirect, "direct": DIRECT}
     error = {"monte_carlo_error": fit.diagnostics.monte_carlo_error or 0.0}
     return truth | reported(fit) | reported(fit, "direct", "direct_") | error
+
+
+RARE = [
+    ("HapMap, few, strong", 3000, 0.02),
+    ("mouse liver, programme, weak", 3000, 0.02),
+    ("breast, 30 acting", 3000, 0.05),
+    ("breast, few, strong", 0, 0.02),  # the real rows
+]
+
+
+def rare_replicate(
+    rng: np.random.Generator, family: str, cell: str, people: int, share: float
+) -> dict[str, float]:
+    conditions: dict[str, dict[str, Any]] = {
+        "binary": {"cases": share},
+        "survival": {"shape": "log-normal", "censored": 1 - share},
+        "cox": {"events": share},
+    }
+    return outcome_replicate(rng, cell, family, people=people, **conditions[family])
+
+
+def rare_runs() -> pd.DataFrame:
+    keys = "family", "cell", "people", "share"
+    settings = [
+        dict(zip(keys, (family, *cell), strict=True)) for family in CONDITIONS for cell in RARE
+    ]
+    return scored(
+        stored(
+            "rare_events", rare_replicate, settings, REPLICATES, 2, lambda one: at_hand(one["cell"])
+        )
+    )
 
 
 def outcome_runs(family: str) -> pd.DataFrame:
@@ -93,7 +151,7 @@ def outcome_runs(family: str) -> pd.DataFrame:
 
 
 def outcome_table(runs: pd.DataFrame) -> pd.DataFrame:
-    keys = [name for name in ("cell", "cases", "shape", "censored") if name in runs]
+    keys = [name for name in ("cell", "cases", "shape", "censored", "events") if name in runs]
     runs = runs.assign(direct_coverage=scored(runs, "direct", "direct_")["coverage"])
     is_shortcut = runs["method"] == "shortcut"
     ours, shortcut = (

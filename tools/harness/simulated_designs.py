@@ -17,6 +17,7 @@ N, DIRECT = 200, 0.5
 class Drawn(NamedTuple):
     study: dict[str, Any]  # the arguments of `mediate`
     careless: dict[str, Any]  # those that change if the design is ignored
+    truth: dict[str, float] | None = None  # of each effect, if it is not the plasmode's
 
 
 def outcome_of(
@@ -26,6 +27,9 @@ def outcome_of(
     if family == "survival":
         times = np.exp(np.minimum(eta + noise, ends))
         return {"family": family, "outcome": times, "event": eta + noise <= ends}
+    if family == "cox":
+        logs = np.log(-special.log_ndtr(noise)) - eta
+        return {"family": family, "outcome": np.exp(np.minimum(logs, ends)), "event": logs <= ends}
     if family == "count":
         size, mean = 1 / dispersion, np.exp(eta)
         return {"family": family, "outcome": stats.nbinom.ppf(uniform, size, size / (size + mean))}
@@ -122,7 +126,7 @@ def other_outcome(design: Plasmode, rng: np.random.Generator, family: str, **sha
     s, g, _ = design.draw(rng, DIRECT)
     study = outcome_of(family, g @ design.alpha + DIRECT * s, rng.normal(size=len(s)), rng, **shape)
     y = np.log1p(study["outcome"]) if family == "count" else 1.0 * study["outcome"]
-    careless = {"family": "linear", "outcome": y, "method": "bayes"}
+    careless = {"family": "linear", "outcome": y, "event": None, "method": "bayes"}
     return Drawn(study | {"exposure": s, "mediators": g}, careless)
 
 
@@ -135,9 +139,72 @@ def misshapen(design: Plasmode, rng: np.random.Generator, family: str) -> Drawn:
     return Drawn(study | {"exposure": s, "mediators": g, "se": "robust"}, {"se": "classical"})
 
 
-def two_arms(design: Plasmode, rng: np.random.Generator, factor: float) -> Drawn:
-    s = 2.0 * (rng.permutation(len(design.background)) % 2)  # at unit variance
-    g = design.background + np.outer(s, design.gamma)
-    y = np.where(s, factor, 1) * (g @ design.alpha) + DIRECT * s + rng.normal(size=len(s))
-    study = {"exposure": s, "mediators": g, "outcome": y, "method": "bayes", "interaction": True}
-    return Drawn(study, {"interaction": False})
+def two_arms(
+    design: Plasmode, rng: np.random.Generator, factor: float, family: str = "linear"
+) -> Drawn:
+    n = len(design.background)
+    age = rng.normal(size=n)
+    s = 2.0 * (age > rng.logistic(size=n) + 0.5)  # at about unit variance
+    unexposed = design.background + np.outer(age, 0.2 * np.sign(design.alpha))
+    g = unexposed + np.outer(s, design.gamma)
+    eta = np.where(s, factor, 1) * (g @ design.alpha) + DIRECT * s + 0.3 * age
+    study = outcome_of(family, eta - eta.mean(), rng.normal(size=n), rng)
+    study |= {"exposure": s, "mediators": g, "covariates": age, "interaction": True}
+    truth = {
+        "indirect": factor * design.indirect,
+        "direct": DIRECT + (factor - 1) * unexposed.mean(axis=0) @ design.alpha / 2,
+        "pure indirect": design.indirect,
+        "interaction": (factor - 1) * design.indirect,
+    }
+    return Drawn(study, {"interaction": False}, truth)
+
+
+def followed(design: Plasmode, rng: np.random.Generator, kind: str) -> Drawn:
+    s, g, _ = design.draw(rng, DIRECT)
+    n = len(s)
+    needed = rng.exponential(size=n) / np.exp(g @ design.alpha + DIRECT * s)  # of baseline hazard
+    study: dict[str, Any] = {"exposure": s, "mediators": g, "family": "cox"}
+    if kind == "late entry":
+        entry = 40 + 30 * special.ndtr(0.6 * s + 0.8 * rng.normal(size=n))
+        age = 65 + 8 * np.log2(needed + 2 ** ((entry - 65) / 8))
+        study |= {"outcome": np.minimum(age, entry + 15), "event": age < entry + 15}
+        return Drawn(study | {"entry": entry}, {"entry": None})
+    if kind == "centres":
+        centre = np.digitize(s + rng.normal(size=n), [-1.2, -0.4, 0.4, 1.2])
+        years = np.ceil(20 * needed * 2.0 ** (centre - 2))
+        study |= {"outcome": np.minimum(years, 15), "event": years <= 15}
+        return Drawn(study | {"strata": centre}, {"strata": None})
+    times = np.array([np.full(n, 2.0), needed, rng.exponential(size=n) * np.exp(s)])
+    study |= {"outcome": times.min(axis=0), "event": times.argmin(axis=0), "cause": 1}
+    return Drawn(study, {"event": times.argmin(axis=0) > 0, "cause": None})
+
+
+def case_cohort(design: Plasmode, rng: np.random.Generator) -> Drawn:
+    s, passed, eta = population(design, 4000, rng)
+    times = rng.exponential(size=len(s)) / np.exp(eta)
+    end = np.quantile(times, 0.03)
+    others = np.flatnonzero(times > end)
+    taken = np.append(np.flatnonzero(times <= end), others[:100])
+    event = times[taken] <= end
+    study = {"outcome": np.minimum(times[taken], end), "event": event, "family": "cox"}
+    study |= measured(design, s[taken], passed[taken], rng)
+    return Drawn(study | {"weights": np.where(event, 1, len(others) / 100)}, {"weights": None})
+
+
+def person_years(design: Plasmode, rng: np.random.Generator) -> Drawn:
+    s, g, _ = design.draw(rng, DIRECT)
+    offset = np.log(10) * (special.ndtr(0.6 * s + 0.8 * rng.normal(size=len(s))) - 0.5)
+    study = outcome_of(
+        "count", g @ design.alpha + DIRECT * s + offset, rng.normal(size=len(s)), rng
+    )
+    return Drawn(study | {"exposure": s, "mediators": g, "offset": offset}, {"offset": None})
+
+
+def with_confounder(
+    design: Plasmode, study: dict[str, Any], rng: np.random.Generator
+) -> dict[str, Any]:
+    if "covariates" in study:
+        return study
+    age = 0.5 * study["exposure"] + rng.normal(size=len(study["exposure"]))
+    shifts = np.outer(age, 0.5 * np.sign(design.alpha))
+    return study | {"mediators": study["mediators"] + shifts, "covariates": age}

@@ -13,6 +13,15 @@ def diagnoses(predictor: Floats, cases: float, rng: np.random.Generator) -> Floa
     return 1.0 * (rng.random(len(predictor)) < special.expit(predictor + intercept))
 
 
+def event_times(
+    predictor: Floats, events: float, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """Under proportional hazards: the times that are seen, and 1 for each that is an event."""
+    times = (rng.exponential(size=len(predictor)) / np.exp(predictor)) ** (1 / 2.5)
+    ends = np.quantile(times, events) * rng.uniform(0.9, 1.1, len(times))
+    return np.minimum(times, ends), 1.0 * (times <= ends)
+
+
 def censored_times(
     predictor: Floats, shape: str, censored: float, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
