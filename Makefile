@@ -42,16 +42,17 @@ lab: $(ENV)
 	$(BIN)/jupyter lab nbs
 
 # The releases are installed beside the checkout, and timed in the same run.
-.venv/40acaa9 .venv/8ec9a6c: | $(ENV)
+.venv/40acaa9 .venv/8ec9a6c .venv/4ae49be: | $(ENV)
 	set -e; source=$$(mktemp -d); trap 'rm -rf "$$source"' EXIT; \
 	git archive $(@F) | tar -x -C $$source; \
 	$(UV) pip install --quiet --no-deps --python $(BIN)/python --target $@ $$source
 
-bench: $(ENV) .venv/40acaa9 .venv/8ec9a6c
+bench: $(ENV) .venv/40acaa9 .venv/8ec9a6c .venv/4ae49be
 	$(UV) pip install --quiet --python $(BIN)/python --editable '.[bench]'
 	$(BIN)/python tools/bench_fit.py
 	$(BIN)/python tools/bench_bayes.py
 	$(BIN)/python tools/bench_designs.py
+	$(BIN)/python tools/bench_cohort.py
 	$(BIN)/python tools/bench_epigenome.py
 	OMP_NUM_THREADS=1 $(BIN)/python tools/bench_cliffs.py
 	$(BIN)/python tools/bench_sizes.py

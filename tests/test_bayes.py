@@ -140,11 +140,11 @@ def test_a_perfectly_balanced_design():
 
 
 def test_chains_that_disagree(study, monkeypatch):
-    def stuck(self, state, rng, draws, sweep=sampler.Chains.sweep):
-        sweep(self, state, rng, draws)
-        draws[:, 0] += state is self.states[0]
+    def stuck(self, sweeps, advance=sampler.Chains.advance):
+        advance(self, sweeps)
+        self.draws[0, -sweeps:, 0] += 1
 
-    monkeypatch.setattr(sampler.Chains, "sweep", stuck)
+    monkeypatch.setattr(sampler.Chains, "advance", stuck)
     monkeypatch.setattr(sampler, "PATIENCE", 150)
     monkeypatch.setattr(sampler, "MOST_SWEEPS", 200)
     with pytest.warns(fb.FreebirdWarning, match="chains still disagree after 800 draws"):
@@ -156,7 +156,7 @@ def test_chains_that_disagree(study, monkeypatch):
 
 def test_refusals(study, calls):
     s, g, y = study
-    with pytest.raises(fb.InputError, match="has no tau"):
+    with pytest.raises(fb.InputError, match='tau is for method="zhou" or method="balanced"'):
         indirect(*study, tau=0.1)
     with pytest.raises(fb.InputError, match="prior must be one of 'sparse', 'dense'"):
         indirect(*study, prior="flat")

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 
 import freebird as fb
 
@@ -52,8 +53,11 @@ def test_the_tests_of_single_mediators_allow_for_clusters_too(twins):
     *study, pair = twins
     plain, clustered = (fb.mediate(*study, clusters=c).mediators() for c in (None, pair))
     assert (clustered["exposure_path_se"] / plain["exposure_path_se"]).median() > 1.1
-    # The second path is weighted by cluster, which is another estimate and can be a sharper one.
-    assert not np.allclose(clustered["outcome_path"], plain["outcome_path"], atol=0.01)
+    s, g, y = study
+    x = sm.add_constant(np.c_[g, s], prepend=False)
+    peer = sm.OLS(y, x).fit(cov_type="cluster", cov_kwds={"groups": pair})
+    assert np.allclose(clustered["outcome_path"], peer.params[:-2])
+    assert (clustered["outcome_path_se"] / peer.bse[:-2]).median() == pytest.approx(1, abs=0.1)
     assert (clustered["outcome_path"] / clustered["outcome_path_se"]).abs().median() < 1
 
 

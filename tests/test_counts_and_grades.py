@@ -6,6 +6,7 @@ import pytest
 import statsmodels.api as sm
 
 import freebird as fb
+from freebird._estimators.quadratic import quadratic_at
 from freebird._model.options import FAMILIES
 from freebird._study.cleaning import clean
 from freebird._study.study import prepare
@@ -27,14 +28,20 @@ def test_scores_and_curvatures_are_derivatives(family, design):
     study.pop("method", None)
     study[design] = rng.uniform(1, 3, 400) if design == "weights" else np.arange(400) // 2
     response = prepare(clean(DOSE, GENES, **study)).response
-    eta, step = rng.normal(size=len(response.values)), 1e-4 * (np.arange(len(response.values)) == 7)
-    low, at, high = (
-        response.terms(response.observations, response.extras(1.0), eta + k * step, True)
-        for k in (-1, 0, 1)
-    )
-    assert at[1][7] == pytest.approx((high[0] - low[0]) / 2e-4, rel=1e-4)
-    doubled = 2 if design == "strata" else 1  # A pair's two members share one difference.
-    assert at[2][7] == pytest.approx(doubled * (low[1][7] - high[1][7]) / 2e-4, rel=1e-4)
+    eta = rng.normal(size=len(response.values))
+    step = 1e-4 * (np.arange(len(eta)) == 7)
+    extras = response.start()[1]
+    low, at, high = (response.terms(eta + k * step, extras) for k in (-1, 0, 1))
+    assert at.score[7] == pytest.approx(np.sum(high.value - low.value) / 2e-4, rel=1e-4)
+    curvature = at.curvature[7]
+    if not len(extras):  # Shared levels take their part. A stretch of time takes nearly that.
+        quadratic = quadratic_at(response, eta[None], extras)
+        curvature = np.sum(quadratic.whiten(step / 1e-4) ** 2) / quadratic.noise
+    tolerance = 1e-4 if family != "cox" else 1e-2
+    assert curvature == pytest.approx((low.score[7] - high.score[7]) / 2e-4, rel=tolerance)
+    for k, nudge in enumerate(1e-4 * np.eye(len(extras))):
+        below, above = (response.terms(eta, extras + sign * nudge).value for sign in (-1, 1))
+        assert at.extra_score[k] == pytest.approx(np.sum(above - below) / 2e-4, rel=1e-4)
 
 
 @pytest.mark.parametrize(("mean", "dispersion"), [(0.1, 0.5), (3, 0), (3, 3), (1e5, 0.01)])

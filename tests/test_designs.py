@@ -131,6 +131,8 @@ def test_an_interaction_with_covariates_is_the_textbook_s():
     pure, gap = slopes @ coef[:3], slopes @ coef[3:6]
     table = fit.tidy().set_index("effect")["estimate"]
     assert np.allclose(table[["indirect", "pure indirect", "interaction"]], [pure + gap, pure, gap])
+    direct = coef[6] + coef[3:6] @ (genes.mean(axis=0) - slopes * dose.mean())
+    assert np.allclose(table[["direct", "total"]], [direct, direct + pure + gap])
     assert fit.joint_test("interaction").p_value == pytest.approx(fit.tidy()["p_value"][4])
     assert fit.vcov().shape == (2, 2)
     swapped = fb.mediate(1 - dose, genes, y, covariates=age, interaction=True).tidy()
@@ -145,6 +147,11 @@ DESIGNS = [
     ("linear", {"interaction": True, "clusters": SETS, "weights": 1 + SETS % 3}),
     ("binary", {"strata": SETS, "clusters": SETS // 1, "prior": "dense"}),
     ("binary", {"prevalence": 0.05, "complete": True}),
+    *((family, {"interaction": True}) for family in FAMILIES[1:]),
+    *((family, {"strata": SETS, "weights": 1 + SETS % 3}) for family in ("linear", "binary")),
+    *((family, {"strata": SETS, "interaction": True}) for family in ("linear", "binary", "cox")),
+    ("cox", {"strata": SETS % 4, "clusters": SETS, "weights": 1 + SETS % 3, "entry": 0 * ONES}),
+    ("count", {"offset": np.log(1 + SETS % 3), "adjust": "stack", "covariates": SETS}),
 ]
 
 
@@ -171,12 +178,14 @@ def test_a_design_reaches_every_result(family, design):
         ({"weights": np.r_[np.nan, ONES[1:]]}, "Missing values in the weights"),
         ({"weights": 0 * ONES}, "zero for every sample"),
         ({"weights": ["heavy"] * 120}, "holds the text 'heavy'"),
-        ({"weights": ONES, "strata": SETS}, "weights does not go with strata"),
+        ({"entry": ONES}, 'entry does not go with family="linear"'),
+        ({"family": "binary", "offset": ONES}, 'offset does not go with family="binary"'),
+        ({"family": "survival", "cause": 1}, 'cause does not go with family="survival"'),
         ({"prevalence": 0.1}, 'prevalence does not go with family="linear"'),
         *(({"prevalence": bad}, "between 0 and 1") for bad in (0, 1, 5, -0.1, np.nan, "rare")),
         ({"family": "binary", "prevalence": 0.1, "weights": ONES}, "weights does not go with prev"),
         ({"family": "count", "strata": SETS}, 'strata does not go with family="count"'),
-        ({"family": "ordinal", "interaction": True}, "interaction=True does not go with"),
+        ({"family": "ordinal", "method": "zhou"}, "is for a linear outcome"),
         ({"interaction": True, "complete": True}, "does not go with complete=True"),
         ({"interaction": True, "method": "zhou"}, 'interaction=True is for method="bayes"'),
         ({"interaction": True}, "one exposure with two groups"),
@@ -193,8 +202,9 @@ def test_what_makes_no_sense_is_refused_by_name(given, message):
 
 def test_the_table_of_options_is_what_is_enforced():
     given = {"strata": SETS, "prevalence": 0.1, "interaction": True, "weights": ONES}
+    given |= {"entry": ONES, "cause": 1, "offset": ONES}
     rows = [line.strip("|").split("|") for line in combinations_table().splitlines()[2:]]
-    marks = {row[0].strip(" `").split("=")[0]: row[1:-1] for row in rows}
+    marks = {row[0].strip(" `").split("=")[0]: row[1:-2] for row in rows}
     for name, value in given.items():
         for family, mark in zip(FAMILIES, marks[name], strict=True):
             with pytest.raises(fb.InputError) as refusal:  # There are no data to get further with.

@@ -187,7 +187,7 @@ def test_rounding_decides_no_sign_in_the_fixed_columns():
     rows = np.linalg.qr(rng.normal(size=(30, 3)))[0].T
     rows = np.vstack([rows, rows[0] - rows[1]])  # orthogonal, of equal length, and one to spare
     for _ in range(20):
-        basis = orthonormal(rows + 1e-15 * rng.normal(size=rows.shape))
+        basis = orthonormal(rows + 1e-15 * rng.normal(size=rows.shape))[0]
         np.testing.assert_allclose(basis, rows[:3], atol=1e-12)
 
 

@@ -42,8 +42,8 @@ def test_a_function_and_its_command_have_the_declared_options(command):
     keywords = {name for name, one in parameters.items() if one.kind == one.KEYWORD_ONLY}
     declared = {one.name: one for one in declarations(*records)}
     assert keywords - set(declared) == {"covariates"}
-    lacking = {"prior", "prevalence", "interaction"} if command == "scan-variants" else set()
-    assert set(declared) - keywords == lacking
+    lacking = {"prior", "prevalence", "interaction", "cause"}
+    assert set(declared) - keywords == (lacking if command == "scan-variants" else set())
 
     flags = {flag.name: flag for flag in COMMANDS[command].params}
     for name in keywords & set(declared):

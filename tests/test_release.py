@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
-from release import record, record_bayes
+from release import record, record_bayes, record_designs
 
 import freebird as fb
 from freebird._running.checkpoints import Checkpoint
@@ -135,3 +135,39 @@ def test_blocks_of_the_earlier_bayes_are_kept_and_not_mixed_with_new_ones(tmp_pa
     assert_frame_equal(record_bayes.scan(tmp_path / "sets.csv"), record_bayes.scan(None))
     assert "has since been corrected" in capsys.readouterr().err
     assert {path: path.read_bytes() for path in parts.glob("*/*")} == before
+
+
+OLD_DESIGNS = Path(__file__).parent / "release" / "4ae49be" / "designs"
+
+
+@pytest.mark.parametrize("name", record_designs.studies())
+def test_a_fit_of_each_family_and_design_opens_whole(name, tmp_path):
+    old = pickle.loads((OLD_DESIGNS / f"{name}.pickle").read_bytes())
+    new = fb.mediate(**record_designs.studies()[name])
+    assert old.tidy()[["estimate", "se"]].to_dict("list") == recorded(OLD_DESIGNS, "tables")[name]
+    paths = ["exposure_path", "outcome_path", "outcome_path_se"]
+    assert_frame_equal(old.mediators()[paths], new.mediators()[paths], rtol=0.02, atol=0.005)
+    assert old.check()["check"].tolist() == new.check()["check"].tolist()
+    assert len(old.sensitivity().robustness) == 1
+    old.report(tmp_path / "old.html")
+    is_corrected = name in ("interaction", "count")
+    for text in (pickle.loads(pickle.dumps(old)).summary(), (tmp_path / "old.html").read_text()):
+        assert ("Fit it again" in text) == is_corrected
+    assert "Fit it again" not in new.summary()
+    # Each of the two has a Monte Carlo error of up to 0.1 standard errors.
+    moves = (new.tidy()["estimate"] - old.tidy()["estimate"]).abs() / old.tidy()["se"]
+    assert moves[0] < 4 * 0.1 * 2**0.5
+    if name in ("binary", "prevalence"):
+        assert old.risk_differences()["estimate"][0] > 0
+
+
+def test_old_blocks_resume_unless_their_family_was_corrected(tmp_path, monkeypatch, capsys):
+    shutil.copytree(OLD_DESIGNS, tmp_path, dirs_exist_ok=True)
+    counts = record_designs.scan("count", tmp_path / "count.csv")
+    assert_frame_equal(counts, record_designs.scan("count", None))
+    assert "has since been corrected" in capsys.readouterr().err
+    monkeypatch.setattr(Checkpoint, "save", lambda *_: pytest.fail("A block was computed again."))
+    table = record_designs.scan("binary", tmp_path / "binary.csv")
+    assert table["estimate"][0] == pytest.approx(
+        recorded(OLD_DESIGNS, "tables")["binary"]["estimate"][0]
+    )

@@ -68,4 +68,13 @@ def test_log_ratios_are_tested_though_they_add_up_to_zero(n):
     ratios = genes - genes.mean(axis=1, keepdims=True)
     table = fb.mediate(dose, ratios, response + ratios[:, 0], method="bayes").mediators()
     assert table["product"].notna().all()
-    assert table["p_value"].idxmin() == 0
+    assert (table["outcome_path"] / table["outcome_path_se"]).idxmax() == 0
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_moved_bystander_does_not_take_the_place_of_its_near_copy(seed):
+    dose, genes, _ = trial(300, seed=seed)[:3]
+    genes[:, 0] = genes[:, 299] + 0.5 * dose + 0.02 * genes[:, 1]
+    response = genes[:, 299] + np.random.default_rng(seed).normal(size=300)
+    table = fb.mediate(dose, genes, response, method="balanced").mediators()
+    assert table["q_value"][0] > 0.05

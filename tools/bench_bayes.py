@@ -1,4 +1,4 @@
-"""Time `bayes` in every family against release 8ec9a6c, and `check()` against its fit.
+"""Time `bayes` in every family against release 4ae49be, and `check()` against its fit.
 
 The studies are simulated. Each release fits the same ones, in a process of its own.
 """
@@ -16,7 +16,7 @@ import freebird as fb
 from freebird._simulation.cohort import correlated_mediators
 from harness.simulated_outcomes import censored_times, diagnoses
 
-RELEASE = "8ec9a6c"
+RELEASE = "4ae49be"
 # The samples, the mediators, and how many studies of each family are timed.
 SIZES = [(100, 1500, 12), (300, 1000, 12), (600, 1500, 6), (2000, 2500, 2), (200, 100_000, 1)]
 FAMILIES = ("linear", "binary", "survival")
@@ -66,7 +66,7 @@ def main() -> None:
     report = Report("bayes")
     cases = [(family, f"{n:,} x {p:,}") for family in FAMILIES for n, p, _ in SIZES]
     for (family, size), (fit, check), (before, _) in zip(cases, new, old, strict=True):
-        report.add(f"{family}, {size}: fit / that of {RELEASE}", fit / before, most=1.5)
+        report.add(f"{family}, {size}: fit / that of {RELEASE}", fit / before, most=1.0)
         report.add(f"{family}, {size}: check() / fit", check / fit, most=3)
         report.record("checks", family=family, size=size, seconds=fit, check=check / fit)
     report.save()

@@ -84,7 +84,10 @@ def to_a_report() -> tuple[float, float]:
         )
         moments = [time.perf_counter()]
         process = subprocess.Popen(
-            [*FREEBIRD, *words.split()], cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.STDOUT
+            [*FREEBIRD, *words.split()],
+            cwd=folder,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
         )
         assert process.stdout is not None
         moments += [time.perf_counter() for _ in process.stdout]

@@ -1,61 +1,45 @@
-"""Each family and design against a plain diagnosis of the same size in release 8ec9a6c.
+"""Each family and design against a plain diagnosis of the same size.
 
 All studies are simulated, with 192 to 200 samples and 1,500 mediators.
 """
 
-import json
-import pickle
-import subprocess
-import sys
-import tempfile
 import warnings
-from pathlib import Path
+from functools import partial
 from statistics import median
+from typing import Any
 
 import numpy as np
-from timing import ONE_THREAD, Report, released, seconds
+from threadpoolctl import threadpool_limits
+from timing import Report, seconds
 
 import freebird as fb
 
-STUDIES = 7
+from harness.design_studies import DESIGNS
+from harness.validation_cells import cell_design
+
+STUDIES = 15
 
 
-def time_studies(path: str) -> None:
-    """It uses the public interface alone, so it serves the release too."""
-    warnings.simplefilter("ignore")
-    times = {}
-    for name, studies in pickle.loads(Path(path).read_bytes()).items():
-        fb.mediate(**studies[0])  # compiles
-        times[name] = median(seconds(lambda: fb.mediate(**one)) for one in studies)  # noqa: B023
-    print(json.dumps(times))
+def typical_seconds(name: str) -> float:
+    design: Any = cell_design("mouse liver, few, strong")
+    draw = next(iter(DESIGNS[name].values()))
+    studies = [draw(design, np.random.default_rng(seed)).study for seed in range(STUDIES)]
+    fb.mediate(**studies[0])  # loads the kernels
+    return median(seconds(partial(fb.mediate, **one)) for one in studies)
 
 
 def main() -> None:
-    from harness.design_studies import DESIGNS
-    from harness.validation_cells import cell_design
-
-    design, report = cell_design("mouse liver, few, strong"), Report("designs")
-    studies = {
-        name: [
-            next(iter(draws.values()))(design, np.random.default_rng(seed)).study  # type: ignore[arg-type]
-            for seed in range(STUDIES)
-        ]
-        for name, draws in DESIGNS.items()
-        if name != "pool"
-    }
-    plain, times = {"binary": studies.pop("risk differences")}, dict[str, float]()
-    with tempfile.TemporaryDirectory() as folder:
-        for some, env in [(plain, released("8ec9a6c")), (studies, {})]:
-            (path := Path(folder, "studies")).write_bytes(pickle.dumps(some))
-            command = [sys.executable, __file__, str(path)]
-            times |= json.loads(subprocess.check_output(command, env=ONE_THREAD | env))
-    for name in studies:
-        report.add(
-            f"{name} / a diagnosis in 8ec9a6c", ratio := times[name] / times["binary"], most=3
-        )
-        report.record("designs", design=name, ratio=ratio)
+    warnings.simplefilter("ignore")
+    report = Report("designs")
+    with threadpool_limits(1):
+        binary = typical_seconds("risk differences")
+        for name in [name for name in DESIGNS if name not in ("pool", "risk differences")]:
+            title = name.removeprefix("risk differences, ")
+            ratio = typical_seconds(name) / binary
+            report.add(f"{title} / a diagnosis", ratio, most=3)
+            report.record("designs", design=title, ratio=ratio)
     report.save()
 
 
 if __name__ == "__main__":
-    time_studies(sys.argv[1]) if sys.argv[1:] else main()
+    main()

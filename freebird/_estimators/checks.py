@@ -16,13 +16,9 @@ import numpy as np
 from .._arrays import Floats
 from .clusters import cluster_sums
 from .directions import Axes, free_directions, principal_axes, slopes_of
+from .newton import linearised, quantile_residuals
 from .posterior import Contrasts, orthonormal, reduce_by
-from freebird._estimators.quadratic import (
-    Quadratic,
-    linearised,
-    quantile_residuals,
-    working_regression,
-)
+from .quadratic import Quadratic, working_regression
 from .._model.sample import Sample
 from .._solvers.gram import Residualised, down, largest, residualised
 from .._solvers.scaled_lasso import scaled_lasso

@@ -12,7 +12,7 @@ from scipy import special
 from .._arrays import Floats, Indices
 from .case_control import population_weights
 from .clusters import cluster_sums
-from .quadratic import most_likely
+from .newton import most_likely
 from .._model.family import Response
 from .._solvers.kernels import kernel, subroutine
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['LINEAR', 'OF_FAMILIES', 'OF_METHODS', 'OF_ALL', 'SHOWN', 'CLASHES', 'family_named', 'method_named', 'advice_on',
            'refuse_misfits', 'methods_for', 'refuse_method', 'combinations_table', 'design_cautions', 'options_of',
-           'record_of']
+           'checkpoint_record']
 
 # %% ../../nbs/fitting/00_registry.ipynb #5905c6d1
 from collections.abc import Collection, Mapping
@@ -157,7 +157,7 @@ def options_of(arguments: Mapping[str, Any]) -> Options:
     return replace(options, method=method, se="robust" if "weights" in asked else options.se)
 
 
-def record_of(options: Options) -> dict[str, Any]:
+def checkpoint_record(options: Options) -> dict[str, Any]:
     """What a checkpoint depends on. The seed and the prior count only where a sampler runs."""
     record = options.record()
     if "prior" not in method_named(options.method).supports:

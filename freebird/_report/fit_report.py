@@ -31,7 +31,7 @@ from .participants import event_name, participants
 from .summary import contrast_name, heading
 from .._results.steps import siblings
 from .._results.view import View
-from .._results.wording import OUTDATED, with_interval
+from .._results.wording import with_interval
 from ..errors import _count
 
 # %% ../../nbs/report/09_fit_report.ipynb #2a3d33a3
@@ -57,7 +57,7 @@ def answer(fit: View, exposure: str) -> str:
 
 
 def cautions(fit: View) -> list[str]:
-    lines = [OUTDATED] * fit.is_outdated
+    lines = list(fit.corrections)
     if second := fit.second_opinion:
         other = "There is no second opinion."
         if second.effects:
@@ -102,7 +102,7 @@ def methods(fit: View) -> list[str]:
         f"{record.n_samples:,} samples, with freebird {fit.run.version}.",
         *fit.run.transforms,
         words.model_sentence(options),
-        *words.design_sentences(options, record.n_strata, bool(record.effective_samples)),
+        *words.design_sentences(options, record.n_strata, fit.study.data.design_columns),
         *words.data_sentences(options, record.covariates, dict(record.reference_levels)),
         words.estimator_sentence(options),
     ]
@@ -112,8 +112,8 @@ def methods(fit: View) -> list[str]:
             + ("." if options.tau is not None else f", here {record.tau_used:.3g}.")
         )
     lines.append(words.errors_sentence(options, record.n_clusters))
-    if not fit.is_outdated:
-        lines.append(trust.record_of(options, record.n_strata, bool(record.effective_samples)))
+    if not fit.corrections:
+        lines.append(trust.record_of(options, record.n_strata, fit.study.data.design_columns))
     if fit.second_opinion and fit.second_opinion.effects:
         lines.append(
             "As a second opinion we also fitted freebird's Bayesian estimator, "
@@ -154,7 +154,9 @@ def write_fit_report(
         leading_mediators(fit, fit.mediators() if mediators is None else mediators),
         sensitivity(fit),
     ]
-    assumed = words.assumptions(options, record.n_clusters or record.n_strata)
+    assumed = words.assumptions(
+        options, record.n_clusters or (record.n_strata if fit.family.has_sets else None)
+    )
     sections += closing(run, data_notes(fit), assumed, methods(fit), options.seed)
     sections.append(checklist(fit, has_sensitivity(fit)))
     title = f"How much of the effect on {fit.outcome} is mediated?"

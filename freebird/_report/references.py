@@ -15,6 +15,10 @@ REFERENCES = {
     "Statistical Society B 57:289-300.",
     "Cinelli and Hazlett 2020": "Cinelli C, Hazlett C (2020). Making sense of sensitivity: "
     "extending omitted variable bias. Journal of the Royal Statistical Society B 82:39-67.",
+    "Cox 1972": "Cox DR (1972). Regression models and life-tables. Journal of the Royal "
+    "Statistical Society B 34:187-220.",
+    "Efron 1977": "Efron B (1977). The efficiency of Cox's likelihood function for censored data. "
+    "Journal of the American Statistical Association 72:557-565.",
     "Fieller 1954": "Fieller EC (1954). Some problems in interval estimation. Journal of the Royal "
     "Statistical Society B 16:175-185.",
     "Lee et al. 2021": "Lee H, Cashin AG, Lamb SE, et al. (2021). A guideline for reporting "

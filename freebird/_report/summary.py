@@ -17,7 +17,7 @@ from .._diagnostics import notes
 from .._results.second_opinion import INTRODUCTION, without_totals
 from .._results.steps import siblings
 from .._results.view import View
-from .._results.wording import OUTDATED, readable, with_interval
+from .._results.wording import readable, with_interval
 from ..errors import _count
 
 # %% ../../nbs/report/00_summary.ipynb #7d460d47
@@ -64,8 +64,7 @@ def explanations(fit: View) -> list[str]:
 
 def remarks(fit: View, reworded: Callable[[str], str] = str) -> list[pd.DataFrame | str]:
     found: list[pd.DataFrame | str] = [*notes(fit.diagnostics), *map(reworded, explanations(fit))]
-    if fit.is_outdated:
-        found.append(OUTDATED)
+    found += fit.corrections
     if second := fit.second_opinion:
         shown: pd.DataFrame | str = second.failure
         if second.effects:

@@ -9,6 +9,7 @@ __all__ = ['METHODS', 'STUDIES', 'evidence', 'worst', 'method_of', 'record_of', 
 
 # %% ../../nbs/report/03_trust.ipynb #ce29aceb
 import json
+from collections.abc import Collection
 from functools import cache
 from importlib.resources import files
 from typing import Any
@@ -32,22 +33,21 @@ def method_of(options: Options) -> str:
     return "dense" if options.prior == "dense" else str(options.method)
 
 # %% ../../nbs/report/03_trust.ipynb #eacf4764
-def record_of(options: Options, strata: int | None = None, is_weighted: bool = False) -> str:
-    """One sentence for a methods paragraph."""
+def record_of(options: Options, strata: int | None = None, given: Collection[str] = ()) -> str:
+    """One sentence for a methods paragraph. `given` names the design's other columns."""
     opening = "In freebird's simulations, this estimator's nominal 95% interval held the truth"
     method = method_of(options)
     designs = {
         "interaction": options.interaction,
-        "weights": is_weighted,
         "strata": strata,
-        "prevalence": options.prevalence,
-        options.family: options.family not in evidence()["worst"]
-        and options.family != Options.family,
+        "prevalence": options.prevalence and not strata,
+        "cause": options.cause is not None,
     }
-    if studied := [name for name, is_used in designs.items() if is_used]:
-        if method != "bayes" or options.complete:
+    used = [*given, *(name for name, is_used in designs.items() if is_used)]
+    if used or options.family not in (Options.family, *evidence()["worst"]):
+        least = evidence()["designs"].get(", ".join([*used, options.family]))
+        if least is None or method != "bayes" or options.complete:
             return "With these options, the interval's coverage has not been measured."
-        least = evidence()["designs"][studied[0]]
         return f"{opening} at least {least:.0%} of the time in such studies, with few acting."
     if not family_named(options.family).is_linear:
         prior = " (measured with the sparse prior)" * (method == "dense")

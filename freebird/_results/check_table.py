@@ -20,14 +20,15 @@ import pandas as pd
 from .._estimators import checks
 from .._estimators.balanced import Inseparable
 from .._estimators.directions import is_textbook
-from .._estimators.quadratic import Quadratic, most_likely
+from .._estimators.newton import most_likely
+from .._estimators.quadratic import Quadratic
 from .._fitting.registry import LINEAR, family_named, method_named
 from .._model.family import Family, OwnCheck
 from .._model.options import Options
 from .._model.sample import Sample
 from .refits import NoRefit, Refits, refit
 from .second_opinion import finding
-from .wording import OUTDATED, with_interval
+from .wording import with_interval
 from .._study.study import Study
 
 # %% ../../nbs/results/10_check_table.ipynb #78033be2
@@ -37,7 +38,7 @@ class Subject:
 
     refits: Refits
     table: pd.DataFrame  # its `tidy()`
-    is_outdated: bool
+    corrections: tuple[str, ...]
 
     @property
     def study(self) -> Study:
@@ -108,8 +109,8 @@ def gap(first: pd.DataFrame, other: pd.DataFrame, least: float) -> np.ndarray:
 
 
 def many_mediators(fit: Subject) -> Measure:
-    if fit.is_outdated:
-        raise NoRefit(OUTDATED)
+    if fit.corrections:
+        raise NoRefit(" ".join(fit.corrections))
     if is_textbook(fit.sample) and not fit.options.interaction:
         return Measure(0.0)  # The two priors give the same fit.
     sparse, dense = (fit.indirect("bayes", prior) for prior in ("sparse", "dense"))

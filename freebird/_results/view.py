@@ -51,7 +51,7 @@ class View:
     study: Study
     options: Options
     run: Run
-    is_outdated: bool
+    corrections: tuple[str, ...]  # what has been found wrong with it since it was saved
     steps: Floats | None = None  # for each exposure, if the effects are not those of one unit
 
     def in_steps(self, step: float | str | None) -> "View":
@@ -95,14 +95,14 @@ class View:
     @cached_property
     def refits(self) -> Refits:
         refits = Refits(self.study, self.options)
-        if "prior" in self.method.supports and not self.is_outdated:
+        if "prior" in self.method.supports and not self.corrections:
             refits.known[self.method.name, self.options.prior] = self.effects
         return refits
 
     @cached_property
     def checks(self) -> pd.DataFrame:
         with when_slow("checking the fit"):
-            return check_table(Subject(self.refits, self.effects.tidy(), self.is_outdated))
+            return check_table(Subject(self.refits, self.effects.tidy(), self.corrections))
 
     @cached_property
     def second_opinion(self) -> SecondOpinion | None:

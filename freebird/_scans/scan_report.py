@@ -142,6 +142,7 @@ def write_scan_report(
     """`arguments` are all those of the scan, and `report`."""
     options, notes, outcome = options_of(arguments), tally.attrs, arguments["outcome"].columns[0]
     tested = tally.statuses["ok"]
+    given = [role for role in words.COLUMNS if arguments.get(role) is not None]
     if "exposure" in arguments:
         exposure = notes["exposure"]
         title = f"Through which sets does {exposure} affect {outcome}?"
@@ -157,7 +158,7 @@ def write_scan_report(
         f"freebird {run.version}.",
         *run.transforms,
         words.model_sentence(options),
-        *words.design_sentences(options, notes.get("n_strata"), "weighted" in notes),
+        *words.design_sentences(options, notes.get("n_strata"), given),
         *words.data_sentences(
             options,
             notes["covariates"] + [f"PC{j + 1}" for j in range(arguments.get("pcs", 0))],
@@ -171,7 +172,7 @@ def write_scan_report(
         )
     methods += [
         words.errors_sentence(options, notes.get("n_clusters")),
-        trust.record_of(options, notes.get("n_strata"), "weighted" in notes),
+        trust.record_of(options, notes.get("n_strata"), given),
         *own_methods,
         "We allowed for multiple testing by Bonferroni's method and by q-values (Benjamini and "
         "Hochberg 1995).",

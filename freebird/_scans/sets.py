@@ -18,7 +18,7 @@ import numpy as np
 import pandas as pd
 
 from .._arrays import Floats, Indices
-from .._fitting.registry import design_cautions, method_named, options_of, record_of
+from .._fitting.registry import checkpoint_record, design_cautions, method_named, options_of
 from .._io.memory import within_memory
 from .._io.output import claimed
 from .._io.tables.gene_sets import as_probe_map, as_sets
@@ -213,7 +213,7 @@ def scan_sets(
         notes = study_notes(data)
         if cautions := design_cautions(options, weights is not None, strata is not None):
             notes["cautions"] = cautions
-        record = record_of(options) | limits.record()
+        record = checkpoint_record(options) | limits.record()
         record |= {"scan": "sets", "data": fingerprint({}, data.arrays()) if path else None}
         study = prepare(data, options)
         if step is not None:

@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 from .._arrays import Indices
-from .._fitting.registry import family_named, method_named, options_of, record_of
+from .._fitting.registry import checkpoint_record, family_named, method_named, options_of
 from .._io.genotype_formats.plink import Genotypes
 from freebird._io.genotype_formats.selection import (
     HUMAN_AUTOSOMES,
@@ -86,7 +86,7 @@ class Plan(GenomeOptions, Saving):
 
     def whole_record(self, autosomes: int) -> dict[str, Any]:
         """All the options that a checkpoint depends on."""
-        record = record_of(self.options) | self.record() | {"scan": "variants"}
+        record = checkpoint_record(self.options) | self.record() | {"scan": "variants"}
         if self.permutations:
             record["seed"] = self.options.seed
         if self.pcs and autosomes != HUMAN_AUTOSOMES:

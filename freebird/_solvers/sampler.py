@@ -208,7 +208,7 @@ class Twin(NamedTuple):
     gap: Floats  # the second column, with that sign, less the first
 
 
-def twins_of(data: Regression, included: Floats) -> list[Twin]:
+def twins_of(data: Regression, included: Floats, least: float = TWIN_CORRELATION) -> list[Twin]:
     """For the coefficients that have often been non-zero."""
     used, twins = np.flatnonzero(included > LEAST_INCLUDED), []
     size = np.sqrt(np.maximum(data.squares, 1e-30))
@@ -217,7 +217,7 @@ def twins_of(data: Regression, included: Floats) -> list[Twin]:
         correlation = data.columns @ row * factor / (size * size[j])
         correlation[j] = 0
         k = np.abs(correlation).argmax()
-        if abs(correlation[k]) > TWIN_CORRELATION:
+        if abs(correlation[k]) > least:
             pair, sign = np.array([j, k]), float(np.sign(correlation[k]))
             twins.append(Twin(pair, sign, sign * data.take(pair)[1].astype(float) - row))
     return twins
@@ -261,12 +261,22 @@ class Chains:
         self.visit_rate = np.maximum(self.visit_rate, np.minimum(1, 2 * self.means().included))
         self.forget()
 
+    def chances(self, state: State, rng: np.random.Generator) -> Floats:
+        """A draw of each group's chances of the components, over that of the spike."""
+        ratios = draw_ratios(self.prior, state.component, rng)
+        ratios[:, 0] = 1.0
+        return ratios
+
     def exchange(self, state: State, rng: np.random.Generator) -> None:
         """Propose each exchange of twins with chance one half."""
         for pair, sign, gap in self.twins:
             if rng.random() < 0.5 and (difference := state.coef[pair] @ [1, -sign]):
                 change = difference * gap
                 gain = change @ (state.residual - change / 2) / state.variance[0]
+                groups = self.prior.groups[pair]
+                if groups[0] != groups[1]:
+                    chances = np.log(self.chances(state, rng)[groups][:, state.component[pair]])
+                    gain += chances[0, 1] + chances[1, 0] - np.trace(chances)
                 if gain > -rng.standard_exponential():
                     state.coef[pair] = sign * state.coef[pair[::-1]]
                     state.component[pair] = state.component[pair[::-1]]

@@ -112,6 +112,11 @@ class Cleaned:
     def n_strata(self) -> int | None:
         return None if self.strata is None else int(self.strata.max()) + 1
 
+    @property
+    def design_columns(self) -> list[str]:
+        """Which of these were given."""
+        return [role for role in ("weights", "entry", "offset") if getattr(self, role) is not None]
+
     def arrays(self) -> list[Any]:
         blocks = [self.outcome, self.mediators, self.exposure, self.covariates, self.events]
         arrays: list[Any] = [block.values for block in blocks if block is not None]
