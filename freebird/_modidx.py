@@ -2302,8 +2302,6 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                                     'freebird/_solvers/scaled_lasso.py'),
                                                 'freebird._solvers.scaled_lasso.descend': ( 'solvers/scaled_lasso.html#descend',
                                                                                             'freebird/_solvers/scaled_lasso.py'),
-                                                'freebird._solvers.scaled_lasso.descend_on_covariances': ( 'solvers/scaled_lasso.html#descend_on_covariances',
-                                                                                                           'freebird/_solvers/scaled_lasso.py'),
                                                 'freebird._solvers.scaled_lasso.lasso': ( 'solvers/scaled_lasso.html#lasso',
                                                                                           'freebird/_solvers/scaled_lasso.py'),
                                                 'freebird._solvers.scaled_lasso.noise_level': ( 'solvers/scaled_lasso.html#noise_level',

@@ -217,7 +217,8 @@ def test_a_large_tall_table_is_kept_in_single_precision_and_gives_the_same(monke
     for module in ("freebird._study.encoding", "freebird._study.study"):
         monkeypatch.setattr(f"{module}.LARGE", 1000)
     single = fb.mediate(dose, genes, **study)
-    assert encoding.LARGE == 1000 and single._study.data.mediators.values.dtype == np.float32
+    assert encoding.LARGE == 1000
+    assert single._study.data.mediators.values.dtype == np.float32
     gaps = (single.tidy()["estimate"] - double.tidy()["estimate"]).abs()
     assert np.all(gaps < 4 * 0.1 * 2**0.5 * double.tidy()["se"])
     assert single.mediators().query("q_value < 0.01")["mediator"].tolist() == [0, 1]
@@ -233,7 +234,18 @@ def test_from_files_to_a_report(run, tmp_path):
     words = (
         f"fit --phenotypes {tmp_path}/p.csv --mediators {tmp_path}/m.csv --exposure dose".split()
     )
-    words += "--outcome exit --family cox --event what --entry start --strata centre".split()
+    words += [
+        "--outcome",
+        "exit",
+        "--family",
+        "cox",
+        "--event",
+        "what",
+        "--entry",
+        "start",
+        "--strata",
+        "centre",
+    ]
     status, _, said = run(*words)
     assert status == 2
     assert "give --cause" in said

@@ -13,7 +13,6 @@ from threadpoolctl import threadpool_limits
 from timing import Report, seconds
 
 import freebird as fb
-
 from harness.design_studies import DESIGNS
 from harness.validation_cells import cell_design
 

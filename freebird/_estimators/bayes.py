@@ -58,7 +58,7 @@ def plan_of(sample: Sample, prior: str) -> tuple[Sample, Plan]:
     """The study whose mediators are the model's columns, and what to sample in it."""
     effects = effects_of(sample)
     slopes = across(sample.readout, sample.mediators.columns)
-    contrasts = Contrasts(effects.direct, np.hstack(effects.through @ slopes))
+    contrasts = Contrasts(effects.direct, np.hstack(list(effects.through @ slopes)))
     model = by_group(sample)
     balanced = np.arange(2 * len(slopes)) if sample.products is None else np.array([0, 1, 3])
     wanted = Contrasts(*(rows[balanced] for rows in contrasts))

@@ -135,9 +135,7 @@ def influence(model: Working) -> Floats:
         (of_direct, variance1 * (from_z + from_slopes)),
         (of_total, (variance1 + variance2) * from_slopes),
     ]
-    if (
-        sample.complete
-    ):  # The weights already lie along the exposure, and there is no direct effect.
+    if sample.complete:  # The weights already lie along the exposure. There is no direct effect.
         terms = [terms[2], (z * own / left + total * (whole - own), terms[0][1])]
     moves = [np.abs(term) / np.sqrt(np.maximum(v, 1e-300))[:, None] for term, v in terms]
     return np.asarray(np.max(moves, axis=0))

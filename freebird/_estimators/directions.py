@@ -32,7 +32,7 @@ from .._solvers.krylov import leading_eigenvectors
 
 # %% ../../nbs/method/beyond/02_directions.ipynb #efa49d24
 AXES = {"sparse": (20, 8), "dense": (40, 6)}  # the most axes, and the samples needed for each
-MEDIATORS_PER_AXIS = 5
+MEDIATORS_PER_AXIS = 5  # With fewer, the axes would take up single mediators.
 LARGEST_EXACT = 700  # Beyond this size the exact eigenvectors would take longer than the sampler.
 
 
@@ -86,8 +86,8 @@ def principal_axes(rest: Residualised, prior: str = "sparse") -> Axes:
     return Axes(variances[real], turn.T[real] @ loadings / np.sqrt(variances[real, None]))
 
 # %% ../../nbs/method/beyond/02_directions.ipynb #4def5ec1
-LEAST_OWN_SHARE = 0.02
-PATHWAY_SIZE = 200
+LEAST_OWN_SHARE = 0.02  # A guard, for a mediator that the axes all but explain.
+PATHWAY_SIZE = 200  # Chosen by simulation: about the largest of annotated pathways.
 
 
 def slopes_of(sample: Sample) -> Floats:
@@ -108,7 +108,7 @@ def pathway_direction(shifts: Floats) -> Floats:
     return np.asarray(np.sign(shifts) * np.maximum(size - threshold, 0))
 
 # %% ../../nbs/method/beyond/02_directions.ipynb #832abce5
-MOST_BALANCED, SAMPLES_PER_BALANCED = 30, 10
+MOST_BALANCED, SAMPLES_PER_BALANCED = 30, 10  # Chosen by simulation. Each costs one sample.
 
 
 def balancing_directions(

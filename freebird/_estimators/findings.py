@@ -34,9 +34,7 @@ ALIKE = 0.7
 
 
 def groups_of(residuals: Floats, outcome: Floats) -> list[tuple[Indices, Floats]]:
-    """The members of each, its leader first, and the signs that align them. Rows have unit
-    variance.
-    """
+    """The members of each, its leader first, and the signs that align them."""
     unit = residuals / np.maximum(np.linalg.norm(residuals, axis=1, keepdims=True), 1e-100)
     correlation, is_free, groups = unit @ unit.T, np.ones(len(unit), dtype=bool), []
     for leader in np.argsort(-np.abs(unit @ outcome)):
@@ -112,7 +110,8 @@ def find_mediators(
 
     pool = pool_of(sample, tested, distinct)
     held = sample if len(pool) == p else sample.among(pool)
-    found = plain_posterior(held, is_moved.any(axis=0)[pool], len(distinct) - len(pool), seed)
+    groups = is_moved[:, pool].max(axis=0).astype(np.intp)
+    found = plain_posterior(held, groups, len(distinct) - len(pool), seed)
     model = OutcomeModel(found, robust or bool(sample.clusters or sample.products))
     places = np.searchsorted(pool, tested)
     alone = outcome_paths(model, [(one, np.ones(1)) for one in places[:, None]])
@@ -136,14 +135,12 @@ def find_mediators(
     return Findings(first, second, probability, joint, q, leader, group_q)
 
 # %% ../../nbs/method/mediators/02_findings.ipynb #0d9450be
-NODES, HALVINGS = 40, 30
+NODES, HALVINGS = 40, 30  # for a quadrature and a bisection, whose error is checked below
 
 
 def product_interval(first: Paths, second: Paths, level: float) -> tuple[Floats, Floats]:
     """For paths whose arrays are vectors."""
-    swap = (
-        first.strength < second.strength
-    )  # The grid is for the path that is the surer of its sign.
+    swap = first.strength < second.strength  # The grid is for the path that is surer of its sign.
     (a, b), (a_se, b_se) = (
         np.where(swap, [two, one], [one, two])
         for one, two in zip(first[:2], second[:2], strict=True)

@@ -49,7 +49,7 @@ def one_set(predictor: Floats, cases: int, chance: Floats) -> float:
 
 @kernel
 def conditional_terms(predictors: Floats, cases: Floats, ends: Indices) -> Floats:
-    """The value, the chance and the curvature, by draw and sample. Each set's members lie together."""
+    """The value, the chance and the curvature, by draw and sample. Sets lie together."""
     terms = np.zeros((3, *predictors.shape))
     for draw in range(len(predictors)):
         eta = predictors[draw]

@@ -64,12 +64,12 @@ def design_effect_of(sample: Sample) -> float:
     return float(max(1.0, growth) * sample.design_effect)
 
 
-def plain_posterior(sample: Sample, is_moved: Floats, outside: int, seed: int) -> Posterior:
+def plain_posterior(sample: Sample, is_moved: Indices, outside: int, seed: int) -> Posterior:
     """With no free direction. So many mediators `outside` the sample count as known zeros."""
     model = by_group(sample)
     counts = np.ones((2, len(SLABS)))
     counts[:, 0] = (model.p + outside) / 2 + outside, MOVED_ZEROS
-    groups = np.tile(is_moved, model.p // sample.p).astype(np.intp)
+    groups = np.tile(is_moved, model.p // sample.p)
     nothing = Contrasts(np.empty((0, len(sample.exposure))), np.empty((0, model.p)))
     prior = Prior(SLABS, counts, groups)
     plan = Plan(prior, nothing, lambda _: nothing.mediators, design_effect_of(sample))
@@ -97,7 +97,7 @@ def given_the_others(own: Floats, left: Floats, variance: Floats) -> tuple[Float
 
 # %% ../../nbs/method/mediators/01_outcome_paths.ipynb #64731c0d
 DRAWS = 150  # from each chain, which gives a probability to about 0.02
-SPACING = 4
+SPACING = 4  # sweeps. Fewer would only make the draws more alike.
 
 
 @dataclass(frozen=True, eq=False)
@@ -189,9 +189,9 @@ def some_paths(model: OutcomeModel, members: Floats) -> Paths:
         squares = np.sum(weights**2, axis=1) + is_absent
         weights *= (np.abs(members).sum(axis=1) / squares)[:, None]
     variance = model.noise * np.sum(weights**2, axis=1) + is_absent
-    estimate = weights @ model.outcome
-    added = np.zeros(len(members))
-    growth = np.ones(len(members))
+    estimate: Floats = weights @ model.outcome
+    added: Floats = np.zeros(len(members))
+    growth: Floats = np.ones(len(members))
     if model.inverse is None:
         own = model.draws @ (view.n * view.covariance(weights) * (members != 0)).T
         as_sampled = variance * model.found.plan.design_effect

@@ -145,7 +145,7 @@ def reduce_by(
     columns = np.vstack([working.known, change @ rows])
     view = residualised(working.mediators, columns)
     squares = (view.n - 1.0) * (view.factor != 0)
-    ridge = np.zeros(len(columns))
+    ridge: Floats = np.zeros(len(columns))
     if quadratic is not None:
         ridge = fixed_precisions(quadratic, len(working.fixed), len(plain) - q, sample.p, unit)
         ridge *= working.noise

@@ -107,8 +107,8 @@ class Quadratic:
 
 def quadratic_at(response: Response, draws: Floats, extras: Floats) -> Quadratic:
     """`draws` has a row for each draw of the predictor."""
-    information = np.empty((0, 0))
-    pull = np.empty((0, draws.shape[1]))
+    information: Floats = np.empty((0, 0))
+    pull: Floats = np.empty((0, draws.shape[1]))
     if len(extras):
         extras, information, pull = best_extras(response, draws, extras)
     terms = response.terms(draws, extras)

@@ -59,7 +59,7 @@ class Posterior:
 
 
 def first_posterior(sample: Sample, plan: Plan, seed: int) -> Posterior:
-    quadratic = sample.response and first_quadratic(sample, sample.response)
+    quadratic = first_quadratic(sample, sample.response) if sample.response else None
     working = working_regression(sample, quadratic)
     rest = residualised(working.mediators, working.fixed)
     outcome = rest.without(working.outcome)

@@ -52,8 +52,9 @@ class Hazards(Response):
     def terms(self, predictor: Floats, extras: Floats) -> Terms:
         relative, jumps = self.hazards(predictor)
         expected = relative * np.maximum(self.at_risk.over_events(jumps), 0)
-        own = self.events * np.clip(predictor, -REACH, REACH)
-        value, score, curvature = self.weighted(own, self.events - expected, expected)
+        events = np.asarray(self.events)
+        own = events * np.clip(predictor, -REACH, REACH)
+        value, score, curvature = self.weighted(own, events - expected, expected)
         value[..., self.at_risk.who] += self.event_weights * np.log(jumps / self.event_weights)
         return Terms(value, score, curvature)
 
@@ -155,8 +156,8 @@ FAMILY = Family(
     supports=frozenset({"entry", "cause", "strata", "risk_differences"}),
     ratio="hazard ratio",
     change="multiplies the hazard of the event ({outcome})",
-    model="The mediators' model was linear and the outcome's one of proportional hazards (Cox 1972) "
-    "with the ties of Efron 1977, so that effects are conditional hazard ratios",
+    model="The mediators' model was linear and the outcome's one of proportional hazards "
+    "(Cox 1972) with the ties of Efron 1977, so that effects are conditional hazard ratios",
     reading=("A hazard ratio above 1 means an earlier event.",),
     assumptions=(
         "Entry and censoring tell nothing about the time, given everything in the model.",

@@ -37,7 +37,7 @@ class Grades(Response):
         means = np.atleast_2d(below).mean(axis=0), np.atleast_2d(at_least).mean(axis=0)
         of_upper, of_lower = self.weighted(1 - means[0] + kappa, means[1] - 1 - kappa)
         grades = self.values.astype(np.intp)
-        extra = np.bincount(grades, of_upper)[1:-1] + np.bincount(grades, of_lower)[2:]
+        extra = np.add(np.bincount(grades, of_upper)[1:-1], np.bincount(grades, of_lower)[2:])
         value, score, curvature = self.weighted(value, below - at_least, curvature)
         return Terms(value, score, curvature, extra)
 

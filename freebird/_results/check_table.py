@@ -68,7 +68,8 @@ class Subject:
     @cached_property
     def peak(self) -> Quadratic | None:
         """The working model, by the family's own likelihood."""
-        return self.sample.response and most_likely(self.sample.response, self.model.basis)
+        response = self.sample.response
+        return most_likely(response, self.model.basis) if response else None
 
     def indirect(self, method: str | None = None, prior: str = "sparse") -> pd.DataFrame:
         """The indirect effects by this method, or the fit's own."""

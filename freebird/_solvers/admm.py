@@ -40,7 +40,7 @@ def clip_off(
                 coordinates[i] += size * row[i]
 
 # %% ../../nbs/solvers/04_admm.ipynb #44b8348b
-FEWEST_FOLLOWED = 32
+FEWEST_FOLLOWED = 32  # It changes the time, and not the answer.
 
 
 class Stretch:

@@ -47,7 +47,7 @@ def exchange(tableau: Floats, v: Floats, reference: Indices, others: Indices) ->
 
 # %% ../../nbs/solvers/05_exchange.ipynb #0ad66948
 MOST_ROUNDS = 30  # One or two are usual, and a poor guess can need twenty.
-FEWEST_SPARE = 32
+FEWEST_SPARE = 32  # It changes the time, and not the answer.
 LEAST_SHARE = 1e-6  # A tau below this share of the target may be no more than rounding.
 
 

@@ -16,7 +16,7 @@ from .._arrays import Floats
 # %% ../../nbs/solvers/12_krylov.ipynb #00d6545e
 SPARE_VECTORS = 10  # They speed up the last of the wanted ones.
 MOST_PRODUCTS = 12  # Enough to settle a component whose eigenvalue is twice those of the noise.
-CONVERGED = 1e-7
+CONVERGED = 1e-7  # the rounding of single precision
 
 
 def leading_eigenvectors(

@@ -199,7 +199,7 @@ def run_sweeps(
         draws[sweep, -1] = state.variance[0]
 
 # %% ../../nbs/solvers/10_sampler.ipynb #26d8d7f4
-TWIN_CORRELATION, LEAST_INCLUDED = 0.99, 0.2
+TWIN_CORRELATION, LEAST_INCLUDED = 0.99, 0.2  # They change the time, and not the posterior.
 
 
 class Twin(NamedTuple):
@@ -223,8 +223,8 @@ def twins_of(data: Regression, included: Floats, least: float = TWIN_CORRELATION
     return twins
 
 # %% ../../nbs/solvers/10_sampler.ipynb #9e564e49
-CHAINS = 4
-SWEEPS_PER_EXCHANGE = 4
+CHAINS = 4  # the usual number for R-hat
+SWEEPS_PER_EXCHANGE = 4  # It changes the time, and not the posterior.
 
 
 class Chains:
@@ -306,7 +306,7 @@ class Chains:
         return Totals(*np.array(self.totals) / (CHAINS * self.draws.shape[1]))
 
 # %% ../../nbs/solvers/10_sampler.ipynb #4928f277
-SETTLING_SWEEPS = 35
+SETTLING_SWEEPS = 35  # If that is too few, R-hat shows it.
 FULL_SWEEPS, FULL_LOOKS = (4, 15), 1_500_000  # the range of their number, and the looks in all
 FLOOR, FLOOR_LOOKS = (0.01, 0.05), 5000  # its range, and the looks that it should give in a sweep
 
@@ -321,7 +321,7 @@ def warm_up(chains: Chains) -> None:
 
 # %% ../../nbs/solvers/10_sampler.ipynb #5f642dd5
 AIM, TOLERATED_ERROR, TOLERATED_R_HAT = 0.07, 0.1, 1.05
-FIRST_ROUND, DRAGGING, MOST_SWEEPS = 120, 400, 40_000
+FIRST_ROUND, DRAGGING, MOST_SWEEPS = 120, 400, 40_000  # They only set when we look, and give up.
 PATIENCE = 10_000  # After this many sweeps, a tolerated error will do in place of the aim.
 
 

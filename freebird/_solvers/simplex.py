@@ -285,7 +285,7 @@ def drop_pinned(
     return size
 
 # %% ../../nbs/solvers/07_simplex.ipynb #9bce0bb0
-PIVOTS_IN_A_ROW = 200
+PIVOTS_IN_A_ROW = 200  # between checks for rounding. It changes the time, and not the answer.
 
 
 def pivots(

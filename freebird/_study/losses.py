@@ -113,7 +113,7 @@ def never_followed(
     usable: NDArray[np.bool_],
     missing: str,
 ) -> NDArray[np.bool_]:
-    """The samples that were censored as they entered. They say nothing, and so count as incomplete."""
+    """The samples that were censored as they entered. They say nothing: count them incomplete."""
     start: Floats | float = 0.0
     if "entry" in inputs:
         start = numbers_in(inputs["entry"], found.rows["entry"])[0]

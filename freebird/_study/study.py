@@ -334,7 +334,7 @@ def population_shares(data: Cleaned, prevalence: float | None) -> Floats:
         weights = population_weights(data.outcome.values[0], prevalence)
     elif data.strata is not None and family_named(data.family).has_levels:
         weights = weights * (1 - data.outcome.values[0])  # The disease is taken to be rare.
-    return weights / weights.sum()
+    return np.asarray(weights / weights.sum())
 
 
 DEFAULTS = Options()
