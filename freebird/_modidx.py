@@ -252,6 +252,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                                                    'freebird/_estimators/outcome_paths.py'),
                                                     'freebird._estimators.outcome_paths.OutcomeModel.view': ( 'method/mediators/outcome_paths.html#outcomemodel.view',
                                                                                                               'freebird/_estimators/outcome_paths.py'),
+                                                    'freebird._estimators.outcome_paths.apart_from_companions': ( 'method/mediators/outcome_paths.html#apart_from_companions',
+                                                                                                                  'freebird/_estimators/outcome_paths.py'),
                                                     'freebird._estimators.outcome_paths.design_effect_of': ( 'method/mediators/outcome_paths.html#design_effect_of',
                                                                                                              'freebird/_estimators/outcome_paths.py'),
                                                     'freebird._estimators.outcome_paths.given_the_others': ( 'method/mediators/outcome_paths.html#given_the_others',

@@ -245,7 +245,7 @@ class Fit:
             `product_ci_low` and `product_ci_high` are the product's interval. Moved mediators that
             are very alike name their leader in `group`, and `group_q_value` tests that at least one
             of them mediates. In the other families, the second path and the product are log
-            ratios.
+            ratios. The second paths come from a sampler, and move a little with the fit's `seed`.
 
         Examples
         --------

@@ -4,8 +4,8 @@
 
 # %% auto #0
 __all__ = ['POOL', 'SLABS', 'MOVED_ZEROS', 'FIRST_LOOK', 'EXCHANGED', 'LOOKED_AT', 'MOST_ABSORBED', 'DRAWS', 'SPACING', 'AT_ONCE',
-           'pool_of', 'design_effect_of', 'plain_posterior', 'given_the_others', 'OutcomeModel', 'robust_variances',
-           'some_paths', 'outcome_paths']
+           'COMPANION', 'MOST_COMPANIONS', 'pool_of', 'design_effect_of', 'plain_posterior', 'given_the_others',
+           'OutcomeModel', 'robust_variances', 'apart_from_companions', 'some_paths', 'outcome_paths']
 
 # %% ../../nbs/method/mediators/01_outcome_paths.ipynb #24145c76
 from dataclasses import dataclass
@@ -165,6 +165,8 @@ class OutcomeModel:
 
 # %% ../../nbs/method/mediators/01_outcome_paths.ipynb #8a0b0749
 AT_ONCE = 2**20  # values
+COMPANION = 0.7  # a correlation
+MOST_COMPANIONS = 5  # Each costs the test one sample.
 
 
 def robust_variances(model: OutcomeModel, weights: Floats) -> tuple[Floats, Floats]:
@@ -179,15 +181,28 @@ def robust_variances(model: OutcomeModel, weights: Floats) -> tuple[Floats, Floa
     return variance, 3 * variance**2 / np.maximum(np.sum(sums**4, axis=1), 1e-300)
 
 
+def apart_from_companions(view: Residualised, columns: Floats, members: Floats) -> Floats:
+    """Each row of `columns`, less its regression on its closest companions outside `members`."""
+    sizes = np.linalg.norm(columns, axis=1, keepdims=True) + 1e-100
+    closeness = np.abs(view.covariance(columns / sizes)) * np.sqrt(view.n) * (members == 0)
+    for row in np.flatnonzero(closeness.max(axis=1) > COMPANION):
+        closest = largest(closeness[row], MOST_COMPANIONS)
+        companions = view.take(closest[closeness[row, closest] > COMPANION])
+        columns[row] -= np.linalg.lstsq(companions.T, columns[row])[0] @ companions
+    return columns
+
+
 def some_paths(model: OutcomeModel, members: Floats) -> Paths:
-    """NaN where the exposure leaves nothing of a mediator."""
+    """NaN where the exposure and its companions leave nothing of a mediator."""
     view = model.view
     members = members * (view.factor != 0)
     is_absent = ~members.any(axis=1)
     weights = model.combined(members if model.inverse is None else members @ model.inverse)
     if model.inverse is None:
-        squares = np.sum(weights**2, axis=1) + is_absent
-        weights *= (np.abs(members).sum(axis=1) / squares)[:, None]
+        weights = apart_from_companions(view, weights, members)
+        squares = np.sum(weights**2, axis=1)
+        is_absent = squares < 100 * COLLINEAR * view.n
+        weights *= (np.abs(members).sum(axis=1) / (squares + is_absent))[:, None]
     variance = model.noise * np.sum(weights**2, axis=1) + is_absent
     estimate: Floats = weights @ model.outcome
     added: Floats = np.zeros(len(members))
