@@ -110,8 +110,7 @@ def find_mediators(
 
     pool = pool_of(sample, tested, distinct)
     held = sample if len(pool) == p else sample.among(pool)
-    groups = is_moved[:, pool].max(axis=0).astype(np.intp)
-    found = plain_posterior(held, groups, len(distinct) - len(pool), seed)
+    found = plain_posterior(held, is_moved[:, pool].max(axis=0), len(distinct) - len(pool), seed)
     model = OutcomeModel(found, robust or bool(sample.clusters or sample.products))
     places = np.searchsorted(pool, tested)
     alone = outcome_paths(model, [(one, np.ones(1)) for one in places[:, None]])

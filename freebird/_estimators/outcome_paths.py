@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import lapack
 
 from .._arrays import Floats, Indices
@@ -64,12 +65,14 @@ def design_effect_of(sample: Sample) -> float:
     return float(max(1.0, growth) * sample.design_effect)
 
 
-def plain_posterior(sample: Sample, is_moved: Indices, outside: int, seed: int) -> Posterior:
+def plain_posterior(
+    sample: Sample, is_moved: NDArray[np.bool_], outside: int, seed: int
+) -> Posterior:
     """With no free direction. So many mediators `outside` the sample count as known zeros."""
     model = by_group(sample)
     counts = np.ones((2, len(SLABS)))
     counts[:, 0] = (model.p + outside) / 2 + outside, MOVED_ZEROS
-    groups = np.tile(is_moved, model.p // sample.p)
+    groups = np.tile(is_moved, model.p // sample.p).astype(np.intp)
     nothing = Contrasts(np.empty((0, len(sample.exposure))), np.empty((0, model.p)))
     prior = Prior(SLABS, counts, groups)
     plan = Plan(prior, nothing, lambda _: nothing.mediators, design_effect_of(sample))
