@@ -74,7 +74,8 @@ def test_log_ratios_are_tested_though_they_add_up_to_zero(n):
 @pytest.mark.parametrize("seed", range(4))
 def test_a_moved_bystander_does_not_take_the_place_of_its_near_copy(seed):
     dose, genes, _ = trial(300, seed=seed)[:3]
-    genes[:, 0] = genes[:, 299] + 0.5 * dose + 0.02 * genes[:, 1]
-    response = genes[:, 299] + np.random.default_rng(seed).normal(size=300)
-    table = fb.mediate(dose, genes, response, method="balanced").mediators()
+    own, noise = np.random.default_rng(10 + seed).normal(size=(2, 300))
+    genes[:, 0] = genes[:, 299] + 0.5 * dose + 0.1 * own
+    response = genes[:, 299] + noise
+    table = fb.mediate(dose, genes, response, method="bayes").mediators()
     assert table["q_value"][0] > 0.05

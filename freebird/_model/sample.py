@@ -58,7 +58,7 @@ class Products:
     share: float = 0.5  # of the population that is exposed
     averaging: Floats | float = 0.0  # takes a population's mean, per unit of the scaled exposure
 
-
+# %% ../../nbs/model/05_sample.ipynb #f5980b58
 @dataclass(frozen=True, eq=False)
 class Sample:
     """Centred data, with a row for each variable."""

@@ -50,8 +50,10 @@ def design_sentences(options: Options, strata: int | None, given: Collection[str
     lines = [sentence for role, sentence in COLUMNS.items() if role in given]
     prevalence = options.prevalence and f"a prevalence of {100 * options.prevalence:g}%"
     if strata:
-        words = {"count": f"{strata:,}", "prevalence": prevalence or "a rare disease"}
-        lines.append(family_named(options.family).within_strata.format(**words))
+        sentence = family_named(options.family).within_strata
+        lines.append(
+            sentence.format(count=f"{strata:,}", prevalence=prevalence or "a rare disease")
+        )
     elif prevalence:
         lines.append(
             f"The mediators' model was weighted for case-control sampling, assuming {prevalence} "

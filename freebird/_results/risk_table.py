@@ -40,7 +40,7 @@ def compared_values(
     mean = float(np.average(values, weights=weights))
     return mean, mean + step
 
-
+# %% ../../nbs/results/08_risk_table.ipynb #8870d530
 def check_time(study: Study, options: Options, at: float | None) -> None:
     """A risk needs a time if the outcome is one, and then one that the study has seen."""
     family = family_named(options.family)

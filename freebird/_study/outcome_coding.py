@@ -114,7 +114,7 @@ def event_among(levels: list[str], name: str, where: str, has_reference: bool) -
         'events, use family="cox" and give cause.'
     )
 
-
+# %% ../../nbs/study/02_outcome_coding.ipynb #2a5373b9
 def with_cause(item: Input, cause: str | float) -> Input:
     """The column of events with two levels: any other, which is its reference, and the cause."""
     seen = np.flatnonzero(~gaps_in(only_column(item, np.arange(len(item.table)))))
