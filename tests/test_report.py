@@ -284,7 +284,7 @@ def test_the_fit_command(run, files, study, view, tmp_path):
         f"--report '{tmp_path}/a b.html'",
     ]:
         assert expected in text
-    expected = fb.mediate(*(part[:-1] for part in study)).mediators()
+    expected = fb.mediate(*(part[:-1] for part in study), seed=3).mediators()
     assert fb.read_results(tmp_path / "mediators.csv")["q_value"].tolist() == pytest.approx(
         expected["q_value"].tolist()
     )
