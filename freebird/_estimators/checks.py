@@ -20,7 +20,7 @@ from .newton import linearised, quantile_residuals
 from .posterior import Contrasts, orthonormal, reduce_by
 from .quadratic import Quadratic, working_regression
 from .._model.sample import Sample
-from .._solvers.gram import Residualised, down, largest, residualised
+from .._solvers.gram import Residualised, largest, residualised
 from .._solvers.scaled_lasso import scaled_lasso
 
 # %% ../../nbs/method/beyond/09_checks.ipynb #4cfe6b80
@@ -41,9 +41,7 @@ def growth_by_cluster(
     """Both hold coefficients of the scaled mediators: the axes, weighted by either path."""
     if sample.clusters is None:
         return 1.0
-    along_u, along_w = (
-        rest.without(down(coef * rest.factor, rest.columns)) for coef in (first, second)
-    )
+    along_u, along_w = rest.combined(first), rest.combined(second)
     terms = sample.precision @ sample.exposure * along_w
     terms += along_u * sample.residual(sample.outcome) / rest.n
     together = np.sum(cluster_sums(terms, sample.clusters.codes) ** 2, axis=1)

@@ -54,17 +54,16 @@ def leading_factors(rest: Residualised, count: int) -> Floats:
     size = min(rest.columns.shape)
     wanted = size - count, size - 1
 
-    def combined(coef: Floats) -> Floats:
-        return rest.without(down(coef * rest.factor, rest.columns))
-
     if size > LARGEST_EXACT:
         samples = rest.columns.shape[1]
-        found = leading_eigenvectors(lambda _, v: combined(rest.covariance(v)), samples, count, 4)
+        found = leading_eigenvectors(
+            lambda _, v: rest.combined(rest.covariance(v)), samples, count, 4
+        )
         return found[1].T
     if rest.is_wide:
         products = sum((block.T @ block for _, block in blocks(rest)), np.zeros((size, size)))
         return np.asarray(eigh(products, subset_by_index=wanted)[1].T)
-    return combined(eigh(rest.block(np.arange(size)), subset_by_index=wanted)[1].T)
+    return rest.combined(eigh(rest.block(np.arange(size)), subset_by_index=wanted)[1].T)
 
 
 def axis_count(rest: Residualised, prior: str) -> int:

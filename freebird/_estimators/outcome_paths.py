@@ -24,7 +24,7 @@ from .paths import AT_ONCE, Paths
 from .posterior import Contrasts
 from .rounds import Plan, Posterior, posterior_of
 from .._model.sample import Sample
-from .._solvers.gram import COLLINEAR, Residualised, down, largest, residualised
+from .._solvers.gram import COLLINEAR, Residualised, largest, residualised
 from .._solvers.sampler import Prior, twins_of
 from .._solvers.scaled_lasso import scaled_lasso
 
@@ -139,9 +139,6 @@ class OutcomeModel:
         inverse /= view.n
         return np.asarray(inverse)
 
-    def combined(self, coef: Floats) -> Floats:
-        return self.view.without(down(coef * self.view.factor, self.view.columns))
-
     @cached_property
     def outcome(self) -> Floats:
         return self.view.without(self.found.reduced.working.outcome)
@@ -150,9 +147,9 @@ class OutcomeModel:
     def residuals(self) -> Floats:
         """A row for each draw, or the one of least squares."""
         if self.inverse is None:
-            return self.outcome - self.combined(self.draws)
+            return self.outcome - self.view.combined(self.draws)
         pulls = self.view.n * self.view.covariance(self.outcome[None])
-        return self.outcome - self.combined(pulls @ self.inverse)
+        return self.outcome - self.view.combined(pulls @ self.inverse)
 
     @property
     def df(self) -> float:
@@ -199,7 +196,7 @@ def some_paths(model: OutcomeModel, members: Floats) -> Paths:
     view = model.view
     members = members * (view.factor != 0)
     is_absent = ~members.any(axis=1)
-    weights = model.combined(members if model.inverse is None else members @ model.inverse)
+    weights = view.combined(members if model.inverse is None else members @ model.inverse)
     if model.inverse is None:
         weights = apart_from_companions(view, weights, members)
         squares = np.sum(weights**2, axis=1)

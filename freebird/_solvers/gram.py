@@ -185,6 +185,10 @@ class Residualised(Gram):
     def without(self, values: Floats) -> Floats:
         return values - (values @ self.basis.T) @ self.basis
 
+    def combined(self, coef: Floats) -> Floats:
+        """The sum of all the columns with these coefficients, or with each row of several."""
+        return self.without(down(coef * self.factor, self.columns))
+
     def take(self, index: Indices) -> Floats:
         return self.without(super().take(index)) * self.factor[index, None]
 
