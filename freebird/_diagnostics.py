@@ -55,6 +55,8 @@ class Diagnostics(Mapping[str, Any]):
         With weights: how many equally weighted samples the study is worth.
     grades : tuple or None
         For an ordinal outcome: its levels, rising.
+    categorical_mediators : tuple or None
+        The mediators that were taken as categories.
 
     Examples
     --------
@@ -87,6 +89,7 @@ class Diagnostics(Mapping[str, Any]):
     n_strata: int | None = None
     effective_samples: float | None = None
     grades: tuple[str, ...] | None = None
+    categorical_mediators: tuple[Hashable, ...] | None = None
 
     def _entries(self) -> dict[str, Any]:
         """Entries that do not apply to the method are None, and are left out."""
@@ -108,7 +111,7 @@ class Diagnostics(Mapping[str, Any]):
                 return _listing(value) or "none"
             return f"{value:.4g}" if isinstance(value, float) else str(value)
 
-        return "\n".join(f"{name:<20}{show(value)}" for name, value in self.items())
+        return "\n".join(f"{name:<19} {show(value)}" for name, value in self.items())
 
 # %% ../nbs/results/03_diagnostics.ipynb #b134a144
 def notes(record: Diagnostics) -> list[str]:
@@ -119,6 +122,8 @@ def notes(record: Diagnostics) -> list[str]:
         )
     if record.grades:
         lines.insert(0, f"The grades are {' < '.join(record.grades)}.")
+    if record.categorical_mediators:
+        lines.append(f"Categorical mediators: {_listing(record.categorical_mediators, 10)}.")
     if record.n_strata:
         lines.append(f"Samples were compared within {_count(record.n_strata, 'set')}.")
     if record.effective_samples:

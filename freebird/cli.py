@@ -76,13 +76,16 @@ def _study(
             metavar="FILE", help="Table of outcome, exposures, covariates. Repeat it for several."
         ),
     ],
-    mediators: Annotated[Path, Option(metavar="FILE", help="Table of candidate mediators.")],
+    mediators: Annotated[
+        list[str],
+        Option(metavar="[NAME=]FILE", help="Table of candidate mediators. Repeat it for layers."),
+    ],
     outcome: Annotated[str, Option(metavar="NAME", help="Column of the phenotypes.")],
     covariates: Annotated[
         _Several, Option(metavar=_NAMES, help="Phenotypes to adjust for.")
     ] = None,
     categorical: Annotated[
-        _Several, Option(metavar=_NAMES, help="Phenotypes that code groups.")
+        _Several, Option(metavar=_NAMES, help="Phenotypes or mediators that code groups.")
     ] = None,
     reference: Annotated[
         _Several, Option(metavar="NAME=LEVEL", help="The group to compare with.")
@@ -130,6 +133,16 @@ def _of_one_fit(
     mediators_out: Annotated[
         Path | None, Option(metavar="FILE", help="Save each mediator's paths and test.")
     ] = None,
+    parts: Annotated[
+        Path | None,
+        Option(
+            metavar="FILE", help="Divide the indirect effect: a GMT file, or mediator and group."
+        ),
+    ] = None,
+    parts_out: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Save the parts of those groups, or of the layers."),
+    ] = None,
     check: Annotated[
         bool, Option("--check/--no-check", help="Print the checks that are not ok.")
     ] = True,
@@ -159,7 +172,7 @@ def _on_a_cluster(
 
 
 _columns, _reading = [*_exposure, *_flags(Columns)], _flags(Choices, typed=_Several)
-_preparing = _flags(Preparation)
+_preparing = _flags(Preparation, min_present=None)
 _writing, _running = [*_flags(Saving), *_report], [*_flags(Running), *_on_a_cluster]
 
 # %% ../nbs/api/10_cli.ipynb #ca6337c9
@@ -220,7 +233,7 @@ def _check_outputs(given: dict[str, Any]) -> None:
 
     outputs = {
         name: given[name].expanduser()
-        for name in ("out", "mediators_out", "report")
+        for name in ("out", "mediators_out", "parts_out", "report")
         if given.get(name)
     }
     inputs = [value for name, value in given.items() if name not in outputs]
@@ -229,7 +242,8 @@ def _check_outputs(given: dict[str, Any]) -> None:
     for name, path in outputs.items():
         check_output(path, inputs, REPORTS if name == "report" else ENDINGS)
     if len({path.resolve() for path in outputs.values()}) < len(outputs):
-        raise InputError(f"{outputs['out']} is named for two results. Give each a file of its own.")
+        twice = Counter(path.resolve() for path in outputs.values()).most_common(1)[0][0]
+        raise InputError(f"{twice.name} is named for two results. Give each a file of its own.")
 
 
 def _read(given: dict[str, Any]) -> dict[str, Any]:
@@ -239,11 +253,14 @@ def _read(given: dict[str, Any]) -> dict[str, Any]:
     names = [one.name for one in (*_study, *_columns, *_reading)]
     files = {name: value for name in names if (value := given.pop(name, None)) is not None}
     steps = {one.name: given.pop(one.name) for one in _preparing if one.name in given}
-    return prepared_study(files, Preparation(**steps), given)
+    return prepared_study(files, steps, given)
 
 
 def _run(command: str, given: dict[str, Any]) -> None:
     prepare_for_ulimit()
+    from freebird._io.study_files import named_layers
+
+    given["mediators"] = named_layers(given["mediators"])
     _check_outputs(given)
     if report := given.pop("report"):
         report = report.expanduser()
@@ -286,7 +303,7 @@ def _scan_sets(**given: Any) -> None:
 
 _of_variants = [
     one
-    for one in _flags(Options, Preparation, **VARIANT_DEFAULTS)
+    for one in _flags(Options, Preparation, min_present=None, **VARIANT_DEFAULTS)
     if one.name not in ("prior", "hidden_factors", "prevalence", "interaction", "cause", "grades")
 ]
 

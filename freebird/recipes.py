@@ -29,10 +29,11 @@ from ._scans.ancestry import principal_components
 from ._scans.calls import Filter
 from ._scans.digest import leading
 from ._scans.scan_plots import count_of_tests, plot_forest, plot_manhattan, scale_of
-from ._scans.sets import columns_by_gene, scan_sets
+from ._scans.sets import scan_sets
 from ._scans.variants import scan_variants
 from ._simulation.rivals import zhang
 from ._solvers.gram import largest
+from ._study.layers import columns_by_gene
 from .errors import FreebirdWarning, InputError, _count, _listing, _warn
 
 # %% ../nbs/api/04_recipes.ipynb #87320a86

@@ -247,6 +247,12 @@ class Fit:
             of them mediates. In the other families, the second path and the product are log
             ratios. The second paths come from a sampler, and move a little with the fit's `seed`.
 
+            With an exposure of several columns, `joint_p_value` and `joint_q_value` are one test of
+            the mediator across all of them. With layers, `layer` names its own, and `top` and the
+            q-values apply to each layer apart. A categorical mediator lists its `levels`, with the
+            reference first. With more than two, its paths are those of the combination of levels
+            that the exposure moves most, in standard deviations.
+
         Examples
         --------
         >>> import freebird as fb
@@ -255,6 +261,43 @@ class Fit:
         2
         """
         return self._view.mediators(top)
+
+    @documented(Reporting)
+    def parts(
+        self, groups: Any = None, *, exponentiate: bool = False, step: float | str | None = None
+    ) -> pd.DataFrame:
+        """Divide the indirect effect among groups of mediators, in one joint fit by "bayes".
+
+        A group's part holds the paths whose last step to the outcome leaves that group. So a group
+        that acts only through another has none.
+
+        Parameters
+        ----------
+        groups : mapping, Series or path, optional
+            The mediators of each group; or each mediator's group; or a GMT file, or a file with the
+            two columns mediator and group. A mediator in several groups is divided equally among
+            them. Those in none make the part "other". The default is the fit's layers.
+        exponentiate : bool
+            As in `tidy`. The ratios then multiply to the whole.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `exposure` and `part`, with its number of `mediators`, `estimate`, `se`,
+            `ci_low`, `ci_high`, `p_value`, and the `q_value` among that exposure's parts. The
+            estimates sum to the indirect effect of `tidy`.
+
+        Examples
+        --------
+        >>> import freebird as fb
+        >>> fit = fb.mediate(*fb.simulation.YuKelley().draw(seed=0), method="bayes")
+        >>> fit.parts({"first": range(5)})[["part", "mediators"]]
+            part  mediators
+        0  first          5
+        1  other        495
+        """
+        view = self._view.in_steps(step).with_groups(groups)
+        return view.on_scale(view.parts.copy(), exponentiate)
 
     def risk_differences(
         self, low: float | None = None, high: float | None = None, *, at: float | None = None
@@ -315,6 +358,7 @@ class Fit:
         kind: str = "effects",
         exposure: str | None = None,
         step: float | str | None = None,
+        groups: Any = None,
     ) -> "Axes":
         """Draw on `ax`, or in a new figure, and return the axes.
 
@@ -322,11 +366,13 @@ class Fit:
         ----------
         ax : Axes, optional
             Where to draw.
-        kind : {"effects", "mediators", "diagram"}
+        kind : {"effects", "mediators", "diagram", "parts"}
             Each effect with its interval; each mediator's two paths, with the discoveries named;
-            or the path diagram, with the estimates on its arrows.
+            the path diagram, with the estimates on its arrows; or the parts beside the whole.
         exposure : str, optional
             Whose diagram to draw. The default is the first exposure's.
+        groups : mapping, Series or path, optional
+            For "parts": as in `parts`.
 
         Examples
         --------
@@ -337,10 +383,12 @@ class Fit:
         """
         from freebird._report.fit_plots import plot
 
-        return plot(self._view.in_steps(step), ax, kind, exposure)
+        return plot(self._view.in_steps(step).with_groups(groups), ax, kind, exposure)
 
     @documented(Reporting)
-    def report(self, path: str | os.PathLike[str], *, step: float | str | None = None) -> None:
+    def report(
+        self, path: str | os.PathLike[str], *, step: float | str | None = None, groups: Any = None
+    ) -> None:
         """Write one self-contained web page, which works offline and prints well.
 
         It has the answer, the checks, the figures, the leading mediators, the warnings, the
@@ -350,6 +398,8 @@ class Fit:
         ----------
         path : path
             The file to write, ending in .html.
+        groups : mapping, Series or path, optional
+            Show the indirect effect's `parts` for these groups. Layers are shown unasked.
 
         Examples
         --------
@@ -359,9 +409,9 @@ class Fit:
         """
         from freebird._report.fit_report import write_fit_report
 
-        write_fit_report(self._view.in_steps(step), as_path(path))
+        write_fit_report(self._view.in_steps(step).with_groups(groups), as_path(path))
 
-    def summary(self, *, step: float | str | None = None) -> str:
+    def summary(self, *, step: float | str | None = None, groups: Any = None) -> str:
         """The estimates and notes on the fit, as text to print.
 
         Wherever "zhou" is known to fail, the "bayes" intervals follow as a second opinion. They
@@ -371,6 +421,8 @@ class Fit:
         ----------
         step : float or "sd", optional
             As in `tidy`.
+        groups : mapping, Series or path, optional
+            Show the indirect effect's `parts` for these groups. Layers are shown unasked.
 
         Examples
         --------
@@ -379,7 +431,7 @@ class Fit:
         >>> fit.summary().splitlines()[1]
         '300 samples, 500 mediators'
         """
-        return as_text(self._view.in_steps(step))
+        return as_text(self._view.in_steps(step).with_groups(groups))
 
     def __repr__(self) -> str:
         return self.summary()

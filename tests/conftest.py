@@ -1,4 +1,5 @@
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -45,6 +46,11 @@ def run(capsys):
         return stop.value.code, *capsys.readouterr()
 
     return run
+
+
+def messages(stderr):
+    """Its lines, but for those of progress, which come only if the machine is slow."""
+    return [line for line in stderr.splitlines() if not re.search(r": \d+ s, [\d,]+ steps", line)]
 
 
 @pytest.fixture(autouse=True)

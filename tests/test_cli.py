@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
+from conftest import messages
 
 import freebird as fb
 from freebird._api.flags import with_flags
@@ -114,7 +115,7 @@ def test_only_the_first_run_says_that_it_compiles(files, tmp_path):
     )
     assert first.stderr.count(b"compiling") == 1
     assert second.stdout == first.stdout
-    assert [line[:5] for line in second.stderr.splitlines()] == [b"Read "] * 2
+    assert [line[:5] for line in messages(second.stderr.decode())] == ["Read "] * 2
 
 
 def test_import_is_light():

@@ -9,6 +9,7 @@ from pathlib import Path
 import distributed
 import pandas as pd
 import pytest
+from conftest import messages
 
 import freebird as fb
 from freebird._io import memory as limits
@@ -92,8 +93,8 @@ def test_under_ulimit(words, study, megabytes):
         capture_output=True,
         text=True,
     )
-    assert (done.returncode, done.stderr.count("\n")) == (2, 1), done.stderr
-    assert "memory" in done.stderr
+    assert (done.returncode, len(messages(done.stderr))) == (2, 1), done.stderr
+    assert "memory" in messages(done.stderr)[0]
 
 
 def test_memory_that_runs_out_later(study, monkeypatch):

@@ -77,11 +77,6 @@ def test_bad_gmt(study, tmp_path, text, message):
         fb.scan_sets(*study, tmp_path / "sets.gmt")
 
 
-def test_one_exposure_only(study):
-    with pytest.raises(fb.InputError, match="one exposure"):
-        fb.scan_sets(["a", "b", "c"] * 20, *study[1:], SETS)
-
-
 def test_command_and_plots(run, study, tmp_path):
     s, g, y = study
     pd.concat([s, y], axis=1).to_csv(tmp_path / "p.csv")

@@ -29,7 +29,7 @@ PARTS = {
     "method/paper": ("The paper", "Zhou, Wang and Zhao's model, estimator and theorems.", []),
     "method/beyond": ("Beyond the paper", "Our estimators, standard errors and checks.", []),
     "method/engine": ("One engine", "How one estimator serves every outcome and design.", []),
-    "method/mediators": ("Single mediators", "Which mediators carry the effect.", []),
+    "method/mediators": ("Which mediators", "Which mediators, or groups, carry the effect.", []),
     "method/outcomes": ("Other outcomes", "What changes when the outcome is no measurement.", []),
     "method/designs": ("Other designs", "What changes when the sample is no random one.", []),
     "evidence": (
@@ -39,7 +39,12 @@ PARTS = {
     ),
     "reproductions": ("The paper's simulations", "Each figure and claim, run again.", []),
     "analyses": ("Analyses", "Whole studies, from the data to a conclusion.", []),
-    "validation": ("Our simulations", "Error rates on harder designs, and on real expression.", []),
+    "validation": (
+        "Our simulations",
+        "Error rates on harder designs, and on real expression.",
+        ["validation/groups"],
+    ),
+    "validation/groups": ("Parts and layers", "Error rates for groups and kinds of mediator.", []),
     "harness": ("The harness", "The designs and the code that those simulations share.", []),
     "internals": (
         "Internals",

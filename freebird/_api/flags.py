@@ -35,6 +35,7 @@ def with_flags(message: str) -> str:
     message = re.sub(rf"(?<=does not go with )({ANY})(?=\.)", lambda m: FLAGS[m[1]], message)
     message = re.sub(r"^Give at,", "Give --at,", re.sub(r"^at (?=is|must)", "--at ", message))
     message = message.replace("risk_differences()", "--risk-differences")
+    message = message.replace("parts()", "--parts").replace("exclude it.", "name it in --exclude.")
     message = message.replace("make the column an ordered categorical", "list them in --grades")
     message = re.sub(rf'\b({ANY})="([^"]*)"', with_value, message)
     message = re.sub(rf"(?<![\w'/\\.-])({ALONE})(?![\w'/\\-]|\.\w)", lambda m: FLAGS[m[1]], message)

@@ -17,6 +17,7 @@ from .._io.tables.containers import as_input
 from .._model.declarations import documented
 from .._model.options import Options
 from .._study.cleaning import clean
+from .._study.layers import layers_of
 from .._study.study import SPARE_SAMPLES, prepare
 from .._study.transforms import warn_if_raw
 from ..errors import InputError, _check_count, _muted
@@ -83,8 +84,11 @@ def hidden_factors(
     if k is not None:
         _check_count("k", k, 0)
     with _muted():
-        data = clean(exposure, *thinned(mediators), covariates, missing)
-    if "freebird_transform" not in getattr(mediators, "attrs", {}):
+        layers = {name: thinned(table) for name, table in layers_of(mediators).items()}
+        tables = {name: table for name, (table, _) in layers.items()}
+        _, noise = next(iter(layers.values()))
+        data = clean(exposure, tables.get("", tables), noise, covariates, missing)
+    if "" in layers and "freebird_transform" not in getattr(mediators, "attrs", {}):
         warn_if_raw(data.mediators)
     with _muted():
         study = prepare(data)

@@ -12,7 +12,6 @@ from inspect import signature
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from .._diagnostics import Diagnostics
 from .._estimators.sampling_weights import effective_size
@@ -23,11 +22,12 @@ from .._io.output import decisions, files_behind
 from .._io.progress import when_slow
 from .._model.declarations import documented
 from .._model.options import INPUTS, Columns, Options
-from .._model.sample import Estimate, Sample
+from .._model.sample import Estimate
 from .._model.versions import __version__
 from .._results.second_opinion import warn_of_default
 from .._solvers.sampler import Convergence
 from .._study.cleaning import clean_among
+from .._study.layers import first_columns, has_layers, tables_among
 from .._study.study import Study, prepare, warn_of_copies
 from .._study.transforms import transforms_of
 from ..errors import _recording, _warn
@@ -58,16 +58,23 @@ def sampling_record(convergence: Convergence | None) -> dict[str, Any]:
     }
 
 
-def build_fit(study: Study, sample: Sample, estimate: Estimate, options: Options) -> Fit:
+def build_fit(study: Study, estimate: Estimate, options: Options) -> Fit:
     data = study.data
+    names = data.mediators.names
+    about = data.mediators.about
+    selected = estimate.selected
+    categories = ()
+    if about is not None:
+        selected = selected[~about["owner"].iloc[selected].duplicated().to_numpy()]
+        categories = tuple(names[about["levels"].notna().to_numpy()].unique())
     effects, covariance = study.in_user_units(estimate.effects, estimate.covariance)
     record = Diagnostics(
         n_samples=len(data.samples),
-        n_mediators=sample.p,
+        n_mediators=len(first_columns(data.mediators)),
         samples_used=tuple(data.samples.tolist()),
         samples_dropped=data.samples_dropped,
         mediators_dropped=study.mediators_dropped,
-        mediators_selected=tuple(data.mediators.names[estimate.selected]),
+        mediators_selected=tuple(names[selected]),
         values_filled=data.values_filled,
         reference_levels=tuple(data.references.items()),
         sigma1=float(estimate.sigma1 * study.outcome_scale),
@@ -82,6 +89,7 @@ def build_fit(study: Study, sample: Sample, estimate: Estimate, options: Options
         n_strata=data.n_strata,
         effective_samples=None if data.weights is None else effective_size(data.weights),
         grades=data.grades or None,
+        categorical_mediators=categories or None,
         **sampling_record(estimate.convergence),
     )
     return Fit(
@@ -108,9 +116,7 @@ def call_record(arguments: dict[str, Any], options: Options, warned: list[str]) 
             parts += [] if arguments[name] is None else [f"{name}={name}"]
         elif (value := np.asarray(arguments[name]).item()) != parameter.default:
             parts.append(f"{name}={value!r}")
-    tables = [
-        arguments[name] for name in INPUTS if isinstance(arguments[name], pd.Series | pd.DataFrame)
-    ]
+    tables = tables_among(arguments, INPUTS)
     earlier = [warning for table in tables for warning in table.attrs.get("freebird_warnings", [])]
     return {
         "options": asdict(options),
@@ -163,9 +169,12 @@ def mediate(
     ----------
     exposure : vector or table
         One exposure or several. Text, boolean and categorical columns are dummy-coded against
-        their first level, which for text is the first in sorted order.
-    mediators : table
-        The candidate mediators, as numbers. They may outnumber the samples.
+        their first level, which for text is the first in sorted order. Of columns that sum to a
+        constant, the first is the reference.
+    mediators : table, or mapping of tables
+        The candidate mediators, which may outnumber the samples. Text and categorical columns of up
+        to 20 levels are categorical mediators. A mapping from names to tables gives layers, such as
+        genes and metabolites. The method is then "bayes" by default.
     outcome : vector
         A measurement, a diagnosis in any two-valued coding, a time, a count or a grade. See
         `family`.
@@ -194,7 +203,7 @@ def mediate(
     2     total       1.7  0.2
     """
     arguments = dict(locals())
-    options = options_of(arguments)
+    options = options_of(arguments | {"layers": has_layers(mediators)})
     estimator = method_named(options.method)
     with _recording() as warned:
         may_round = "single precision" in estimator.supports and not interaction
@@ -204,7 +213,7 @@ def mediate(
             warn_of_copies(study.data.mediators, study.data.exposure)
         sample = study.sample(complete)
         with when_slow("fitting", estimator.if_slow):
-            fit = build_fit(study, sample, estimate(sample, options), options)
+            fit = build_fit(study, estimate(sample, options), options)
     fit = replace(fit, _call=call_record(arguments, options, warned))
     if method is None and fit._view.is_doubtful:
         warn_of_default()

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['WIDE_SLABS', 'ZEROS_EACH', 'RIDGE_COLUMNS', 'MEDIATED_DRAWS', 'METHOD', 'Effects', 'effects_of', 'sparse_prior',
            'plan_of', 'ridge_weights', 'positive_part', 'residual_of', 'Errors', 'linear_errors', 'slope_sources',
-           'general_errors', 'bayes']
+           'general_errors', 'estimate_from', 'bayes']
 
 # %% ../../nbs/method/engine/05_fast_bayes.ipynb #34995875
 from dataclasses import replace
@@ -24,7 +24,7 @@ from .rounds import Plan, Posterior, posterior_of
 from .._model.method import Comparison, Method
 from .._model.sample import Estimate, Sample
 from .._solvers.gram import across, down, largest
-from .._solvers.sampler import Prior, converge
+from .._solvers.sampler import AIM, Prior, converge
 
 # %% ../../nbs/method/engine/05_fast_bayes.ipynb #0483c5dd
 class Effects(NamedTuple):
@@ -32,6 +32,13 @@ class Effects(NamedTuple):
 
     direct: Floats  # a row for each effect, and a column for each exposure
     through: Floats  # the same, for each copy of the mediators
+    shares: Floats | None = None  # for parts: how much of each mediator each effect holds
+
+    def contrasts(self, sample: Sample) -> Contrasts:
+        weights = self.through @ across(sample.readout, sample.mediators.columns)
+        if self.shares is not None:
+            weights *= self.shares
+        return Contrasts(self.direct, np.hstack(list(weights)))
 
 
 def effects_of(sample: Sample) -> Effects:
@@ -48,19 +55,21 @@ ZEROS_EACH = 0.1  # for each mediator
 
 
 def sparse_prior(sample: Sample) -> Prior:
-    groups = np.zeros(sample.p, np.intp)
+    """Each layer is a group of coefficients, and learns its own share of acting mediators."""
+    layers = sample.layer_codes
+    sizes = np.bincount(layers)[:, None]
     if sample.response is None and sample.products is None:
-        return Prior(np.array([0, 0.02]), np.array([[10.0, 1]]), groups)
-    return Prior(WIDE_SLABS, np.array([[10 + ZEROS_EACH * sample.p, 1, 0.1]]), groups)
+        counts = np.tile([10.0, 1], sizes.shape)
+        return Prior(np.array([0, 0.02]), counts, layers)
+    counts = [10, 1, 0.1] + sizes * [ZEROS_EACH, 0, 0]
+    return Prior(WIDE_SLABS, counts, layers)
 
 
 def plan_of(sample: Sample, prior: str) -> tuple[Sample, Plan]:
     """The study whose mediators are the model's columns, and what to sample in it."""
-    effects = effects_of(sample)
-    slopes = across(sample.readout, sample.mediators.columns)
-    contrasts = Contrasts(effects.direct, np.hstack(list(effects.through @ slopes)))
+    contrasts = effects_of(sample).contrasts(sample)
     model = by_group(sample)
-    balanced = np.arange(2 * len(slopes)) if sample.products is None else np.array([0, 1, 3])
+    balanced = np.arange(2 * len(sample.exposure)) if sample.products is None else [0, 1, 3]
     wanted = Contrasts(*(rows[balanced] for rows in contrasts))
     directions = free_directions(sample, prior, *wanted)
     return model, Plan(sparse_prior(model), contrasts, directions, sample.design_effect)
@@ -117,25 +126,31 @@ def linear_errors(found: Posterior, weights: Floats, variance1: float, se: str) 
 MEDIATED_DRAWS = 4  # from each chain. Their spread is a small part of a standard error.
 
 
-def slope_sources(sample: Sample, found: Posterior) -> list[Source]:
+def slope_sources(sample: Sample, effects: Effects, found: Posterior) -> list[Source]:
     """The error of the slopes, for each copy of the mediators."""
     sparse, fixed = found.draws(MEDIATED_DRAWS)
     alpha = sparse + fixed @ found.reduced.makeup.mediators
-    weights = effects_of(sample).through @ sample.readout
-    if sample.products is not None:
+    weights = effects.through @ sample.readout
+    if sample.products is not None and effects.shares is None:
         weights += MEAN_SHIFT * sample.products.averaging
-    mediated = [
-        sample.slope_regression.residuals(down(part, sample.mediators.columns))
-        for part in np.split(alpha, len(weights), axis=1)
-    ]
-    return [slope_source(sample, w, e) for w, e in zip(weights, mediated, strict=True)]
+    shares = np.ones((1, sample.p)) if effects.shares is None else effects.shares
+    sources = []
+    for rows, coef in zip(weights, np.split(alpha, len(weights), axis=1), strict=True):
+        mediated = np.stack([down(coef * own, sample.mediators.columns) for own in shares], axis=1)
+        sources.append(slope_source(sample, rows, sample.slope_regression.residuals(mediated)))
+    return sources
 
 
 def general_errors(
-    sample: Sample, found: Posterior, weights: Floats, variance1: float, is_robust: bool
+    sample: Sample,
+    effects: Effects,
+    found: Posterior,
+    weights: Floats,
+    variance1: float,
+    is_robust: bool,
 ) -> Errors:
     reduced = found.reduced
-    sources = slope_sources(sample, found)
+    sources = slope_sources(sample, effects, found)
     variance2 = float(np.mean(sources[0].noise ** 2) * len(sample.outcome) / sample.mediators.n)
     by_slopes = sandwich(sample, sources)
     expected = variance1 * weights @ weights.T + by_slopes
@@ -145,30 +160,34 @@ def general_errors(
     own = reduced.source(weights, residual_of(found, variance1), selected)
     covariance = sandwich(sample, [own, *sources])
     q = len(sample.exposure)
-    return Errors(covariance, np.max(np.diag(covariance / expected)[:q]), variance2)
+    return Errors(covariance, np.max(np.diag(covariance)[:q] / np.diag(expected)[:q]), variance2)
 
 # %% ../../nbs/method/engine/05_fast_bayes.ipynb #b6d4a4fc
-def bayes(sample: Sample, se: str = "classical", seed: int = 0, prior: str = "sparse") -> Estimate:
-    model, plan = plan_of(sample, prior)
-    found = posterior_of(model, plan, seed)
+def estimate_from(
+    sample: Sample, effects: Effects, found: Posterior, se: str, aim: float = AIM
+) -> Estimate:
+    """The indirect effects must come first."""
+    plan = found.plan
     reduced = found.reduced
     unit = found.unit
     working = reduced.working
     q = len(sample.exposure)
-    has_least_squares = sample.response is None and sample.products is None
+    has_least_squares = not (sample.response or sample.products) and effects.shares is None
     weights = reduced.weights(plan.contrasts)
     if has_least_squares:
         weights[-q:] = working.readout
         found.chains.contrasts[-q:] = 0.0
     own = np.sum(weights**2, axis=1)
-    by_slopes = np.sum(effects_of(sample).through ** 2 @ np.diag(sample.precision), axis=0)
+    by_slopes = np.sum(effects.through**2 @ np.diag(sample.precision), axis=0)
+    if effects.shares is not None:  # How the mediators' noise divides is not known yet.
+        by_slopes[:] = 0.0
     total_variance = sample.regress(sample.outcome)[1] / unit**2 * (sample.response is None)
     convergence = converge(
-        found.chains, lambda noise: noise * own + max(0.0, total_variance - noise) * by_slopes
+        found.chains, lambda noise: noise * own + max(0.0, total_variance - noise) * by_slopes, aim
     )
     draws = found.chains.draws.reshape(-1, len(weights) + 1)
     bias = unit * draws[:, :-1]
-    effects = weights @ working.outcome + bias.mean(axis=0)
+    estimates = weights @ working.outcome + bias.mean(axis=0)
     variance1 = unit**2 * float(draws[:, -1].mean())
     of_bias = np.cov(bias.T) + variance1 * reduced.shrinkage(plan.contrasts)
 
@@ -181,14 +200,14 @@ def bayes(sample: Sample, se: str = "classical", seed: int = 0, prior: str = "sp
     if has_least_squares:
         errors = linear_errors(found, weights, variance1, se)
     else:
-        errors = general_errors(sample, found, weights, variance1, is_robust)
+        errors = general_errors(sample, effects, found, weights, variance1, is_robust)
     if sample.clusters is not None:
         of_bias *= max(1.0, errors.growth)
     sigma1 = np.sqrt(variance1)
     if reduced.quadratic:
         sigma1 = np.nan if reduced.quadratic.response.NOISE else reduced.quadratic.noise_sd
     return Estimate(
-        effects=effects,
+        effects=estimates,
         covariance=errors.covariance + of_bias,
         sigma1=float(sigma1),
         sigma2=float(np.sqrt(errors.variance2)),
@@ -196,11 +215,16 @@ def bayes(sample: Sample, se: str = "classical", seed: int = 0, prior: str = "sp
         convergence=replace(convergence, is_settled=found.is_settled),
     )
 
+
+def bayes(sample: Sample, se: str = "classical", seed: int = 0, prior: str = "sparse") -> Estimate:
+    found = posterior_of(*plan_of(sample, prior), seed)
+    return estimate_from(sample, effects_of(sample), found, se)
+
 # %% ../../nbs/method/engine/05_fast_bayes.ipynb #4f709bb0
 METHOD = Method(
     name="bayes",
     fit=lambda sample, options, _: bayes(sample, options.se, options.seed, options.prior),
-    supports=frozenset({"prior", "family", "interaction", "single precision"}),
+    supports=frozenset({"prior", "family", "interaction", "parts", "single precision"}),
     comparison=Comparison(
         "balanced", 0.7, 2.2, "Report both, and believe only what they agree on."
     ),

@@ -42,7 +42,7 @@ def left_out_by_cluster(residuals: Floats, variables: Floats, codes: Indices) ->
 # %% ../../nbs/method/beyond/04_clusters.ipynb #6e924aff
 class Source(NamedTuple):
     weights: Floats  # a row for each effect
-    noise: Floats  # an estimate of it, or a row for each of several draws
+    noise: Floats  # an estimate of it, or several: by draw, effect (or 1 for all) and sample
     variables: Floats
     baseline: Floats | None = None  # the intercept and the covariates, if they were whitened
     correction: Floats | float = 0.0  # where a contribution is more than a weight times the noise
@@ -76,7 +76,7 @@ def contributions(sample: Sample, sources: list[Source]) -> Floats:
                 n = len(clusters.codes)
                 baseline = np.vstack([np.ones(n), np.sqrt(n) * clusters.covariates])
             noise = left_out_by_cluster(noise, np.vstack([baseline, variables]), clusters.codes)
-        parts = parts + weights * np.atleast_2d(noise)[:, None] + correction
+        parts = parts + weights * noise + correction
     return parts if clusters is None else cluster_sums(parts, clusters.codes)
 
 

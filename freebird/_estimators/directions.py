@@ -7,7 +7,7 @@ exposures, and for a table too large to copy?"""
 __all__ = ['AXES', 'MEDIATORS_PER_AXIS', 'LARGEST_EXACT', 'LEAST_OWN_SHARE', 'PATHWAY_SIZE', 'MOST_BALANCED',
            'SAMPLES_PER_BALANCED', 'EVENTS_PER_MEDIATOR', 'Axes', 'blocks', 'leading_factors', 'axis_count',
            'principal_axes', 'slopes_of', 'adjusted_shifts', 'pathway_direction', 'balancing_directions',
-           'has_least_squares', 'is_textbook', 'free_parts', 'residuals_by_group', 'free_directions']
+           'has_least_squares', 'is_textbook', 'most_shifted', 'free_parts', 'residuals_by_group', 'free_directions']
 
 # %% ../../nbs/method/beyond/02_directions.ipynb #b5f4f341
 from collections.abc import Callable, Iterator
@@ -147,8 +147,15 @@ def is_textbook(sample: Sample, share: float = 1.0) -> bool:
     return has_events and has_least_squares(round(share * sample.mediators.n), sample.p)
 
 
+def most_shifted(sizes: Floats, shares: Floats, count: int) -> Indices:
+    """The `count` largest sizes, and half as many again that the layers or groups divide evenly."""
+    each = count // (2 * len(shares))
+    own = [np.intersect1d(largest(sizes * row, each), np.flatnonzero(row)) for row in shares]
+    return np.unique(np.concatenate([largest(sizes, count), *own]))
+
+
 def free_parts(
-    sample: Sample, rest: Residualised, prior: str, axes: Axes | None = None
+    sample: Sample, rest: Residualised, prior: str, groups: Floats | None, axes: Axes | None
 ) -> tuple[Indices, Floats]:
     """The mediators to be balanced, and the other free directions. `rest` holds the mediators'
     residuals, in the whole study or in one group, and `axes` are theirs if known.
@@ -165,15 +172,19 @@ def free_parts(
     count = axis_count(rest, "sparse")
     leading = Axes(axes.variances[:count], axes.vectors[:count])
     shifts = adjusted_shifts(slopes * rest.factor, leading)
-    rows = [pathway_direction(row) * rest.factor for row in shifts]
+    shares = sample.layer_shares if groups is None else groups
+    large = [own for own in shares if groups is None or np.count_nonzero(own) > PATHWAY_SIZE]
+    rows = [pathway_direction(row * own) * rest.factor for row in shifts for own in large]
+    unmasked: list[Floats] = []
     if prior == "dense":
-        rows.extend(adjusted_shifts(slopes * rest.factor, axes) * rest.factor)
+        unmasked.extend(adjusted_shifts(slopes * rest.factor, axes) * rest.factor)
     if sample.complete:
-        rows.extend([*slopes, *gram.covariance(down(slopes, gram.columns))])
-    elif sample.response is not None:
-        rows.extend(slopes)
+        unmasked.extend([*slopes, *gram.covariance(down(slopes, gram.columns))])
+    elif sample.response is not None or groups is not None:
+        unmasked.extend(slopes)
+    rows += [row * own for row in unmasked for own in shares]
     count = min(MOST_BALANCED, round(share * gram.n) // SAMPLES_PER_BALANCED)
-    return largest(np.abs(shifts).max(axis=0), count), np.array(rows)
+    return most_shifted(np.abs(shifts).max(axis=0), shares, count), np.array(rows)
 
 
 def residuals_by_group(sample: Sample) -> Iterator[Residualised]:
@@ -189,10 +200,18 @@ def residuals_by_group(sample: Sample) -> Iterator[Residualised]:
 
 
 def free_directions(
-    sample: Sample, prior: str, direct: Floats, contrasts: Floats, axes: Axes | None = None
+    sample: Sample,
+    prior: str,
+    direct: Floats,
+    contrasts: Floats,
+    axes: Axes | None = None,
+    groups: Floats | None = None,
 ) -> Callable[[Sample], Floats]:
-    """The function from a working regression to its free directions, with a row for each."""
-    parts = [free_parts(sample, rest, prior, axes) for rest in residuals_by_group(sample)]
+    """The function from a working regression to its free directions, with a row for each.
+
+    For parts, `groups` has a row for each, with its share of each mediator.
+    """
+    parts = [free_parts(sample, rest, prior, groups, axes) for rest in residuals_by_group(sample)]
     chosen = np.concatenate([k * sample.p + some for k, (some, _) in enumerate(parts)])
     others = block_diag(*(rows for _, rows in parts))
 

@@ -21,7 +21,11 @@ def by_group(sample: Sample) -> Sample:
         return sample
     exposed = sample.products.values
     both = np.vstack([exposed, sample.mediators.columns - exposed])
-    return replace(sample, mediators=Gram(both, sample.mediators.n))
+    layers = None if sample.layers is None else np.tile(sample.layers, 2)
+    owners = sample.owners
+    if owners is not None:
+        owners = np.append(owners, owners + owners.max() + 1)
+    return replace(sample, mediators=Gram(both, sample.mediators.n), layers=layers, owners=owners)
 
 
 def interaction_weights(share: float) -> tuple[Floats, Floats]:

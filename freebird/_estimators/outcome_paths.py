@@ -66,13 +66,15 @@ def design_effect_of(sample: Sample) -> float:
 
 
 def plain_posterior(
-    sample: Sample, is_moved: NDArray[np.bool_], outside: int, seed: int
+    sample: Sample, is_moved: NDArray[np.bool_], outside: Indices | int, seed: int
 ) -> Posterior:
-    """With no free direction. So many mediators `outside` the sample count as known zeros."""
+    """With no free direction. So many of each layer, `outside` the sample, are known zeros."""
     model = by_group(sample)
-    counts = np.ones((2, len(SLABS)))
-    counts[:, 0] = (model.p + outside) / 2 + outside, MOVED_ZEROS
-    groups = np.tile(is_moved, model.p // sample.p).astype(np.intp)
+    sizes = np.bincount(model.layer_codes)
+    counts = np.ones((2 * len(sizes), len(SLABS)))
+    counts[::2, 0] = (sizes + outside) / 2 + outside
+    counts[1::2, 0] = MOVED_ZEROS
+    groups = 2 * model.layer_codes + np.tile(is_moved, model.p // sample.p)
     nothing = Contrasts(np.empty((0, len(sample.exposure))), np.empty((0, model.p)))
     prior = Prior(SLABS, counts, groups)
     plan = Plan(prior, nothing, lambda _: nothing.mediators, design_effect_of(sample))

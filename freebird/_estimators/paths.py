@@ -60,7 +60,7 @@ def exposure_paths(sample: Sample, robust: bool) -> Paths:
         g = regression.residuals(g)
         variance[:, part] = np.outer(np.sum(weights**2, axis=1), np.einsum("ji,ji->j", g, g) / df)
         if robust or clusters or sample.regression:
-            sums = contributions(sample, [slope_source(sample, weights, g)])
+            sums = contributions(sample, [slope_source(sample, weights, g[:, None])])
             variance[:, part] = np.maximum(variance[:, part] * has_floor, np.sum(sums**2, axis=2).T)
     dfs = (
         np.minimum(df, effective_clusters(clusters, weights))

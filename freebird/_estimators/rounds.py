@@ -68,7 +68,8 @@ def first_posterior(sample: Sample, plan: Plan, seed: int) -> Posterior:
     lasso = scaled_lasso(rest, outcome / unit)
     guess = lasso.coef * rest.factor / np.where(reduced.view.factor, reduced.view.factor, np.inf)
     data = sampler_data(reduced, unit, plan.design_effect)
-    chains = Chains(data, plan.prior, reduced.imbalance(plan.contrasts), guess, seed)
+    imbalance = reduced.imbalance(plan.contrasts)
+    chains = Chains(data, plan.prior, imbalance, guess, seed, sample.level_sets)
     warm_up(chains)
     return Posterior(plan, reduced, chains, unit, lasso, is_settled=quadratic is None)
 

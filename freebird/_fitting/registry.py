@@ -60,6 +60,7 @@ OF_FAMILIES = {
 }
 OF_METHODS = {
     "interaction": "interaction=True",
+    "parts": "parts()",
     "prior": 'prior="dense"',
     "tau": "tau",
     "variants": "scan_variants()",
@@ -152,6 +153,7 @@ def options_of(arguments: Mapping[str, Any]) -> Options:
     asked |= {"prior"} if options.prior != Options.prior else set()
     refuse_misfits({*asked, options.adjust}, family)
     needs = ["family"] * (not family.is_linear) + ["interaction"] * options.interaction
+    needs += ["parts"] * bool({"parts", "layers"} & given)  # Layers only prefer such a method.
     method = options.method or methods_for(*needs)[0]
     refuse_method(asked, family, method_named(method))
     return replace(options, method=method, se="robust" if "weights" in asked else options.se)

@@ -43,6 +43,8 @@ def files_behind(inputs: Iterable[Any]) -> Iterator[Path]:
     for one in inputs:
         if isinstance(one, str | os.PathLike):
             yield as_path(one)
+        elif isinstance(one, dict):  # of layers
+            yield from files_behind(v for v in one.values() if isinstance(v, pd.DataFrame | Path))
         elif isinstance(one, list | tuple):
             yield from files_behind(
                 path for path in one[:1000] if isinstance(path, str | os.PathLike)

@@ -50,7 +50,7 @@ def watch(title: str, advice: str, steps: list[None], done: Event) -> None:
         seconds = time.monotonic() - start
         line = f"{title.capitalize()}: {seconds:.0f} s, {len(steps):,} steps. {advice}".rstrip()
         print(line, end="\r" if is_live else "\n", file=sys.stderr, flush=True)
-        wait = 1 if is_live else seconds
+        wait = 1 if is_live else max(PATIENCE, seconds / 10)
     if line and is_live:
         print(" " * len(line), end="\r", file=sys.stderr, flush=True)
 

@@ -178,14 +178,18 @@ def check_factors(name: str, value: Any) -> None:
 @dataclass(frozen=True, kw_only=True)
 class Preparation(Declared):
     transform: str | None = option(
-        None, "Transform the mediators.", choices=("log", "clr", "log-cpm", "m-value", "rank")
+        None,
+        "Transform the mediators. NAME=KIND is for one layer.",
+        choices=("log", "clr", "log-cpm", "m-value", "rank"),
+        typed=list[str] | None,
     )
     min_present: float = option(
         0.0,
         "Keep only the columns that are neither zero nor missing in this share of the samples.",
         "The default keeps all.",
         check=between(0, 1),
-        metavar="SHARE",
+        metavar="[NAME=]SHARE",
+        typed=list[str] | None,
     )
     transform_outcome: str | None = option(
         None, "Transform a linear outcome.", choices=("log", "m-value", "rank")

@@ -77,6 +77,8 @@ class Sample:
     noise: float = 0.0  # its variance, or 0 if that is unknown
     unweighted: Floats | None = None  # gives the slopes as they were before any weights
     design_effect: float = 1.0  # the samples, over their effective number under any weights
+    layers: Indices | None = None  # each column's layer of mediators, if there are several
+    owners: Indices | None = None  # each column's mediator, if some have a column for each level
 
     @classmethod
     def of(
@@ -87,6 +89,27 @@ class Sample:
     @property
     def p(self) -> int:
         return len(self.mediators)
+
+    @property
+    def layer_codes(self) -> Indices:
+        """Counted from 0, without gaps."""
+        if self.layers is None:
+            return np.zeros(self.p, np.intp)
+        return np.unique(self.layers, return_inverse=True)[1]
+
+    @property
+    def layer_shares(self) -> Floats:
+        """A row for each layer, with 1 for its members and otherwise 0."""
+        codes = self.layer_codes
+        return np.asarray(codes == np.arange(codes.max() + 1)[:, None], float)
+
+    @property
+    def level_sets(self) -> list[Indices]:
+        """The columns of each mediator that has several. They stand side by side."""
+        if self.owners is None:
+            return []
+        _, starts, counts = np.unique(self.owners, return_index=True, return_counts=True)
+        return [start + np.arange(n) for start, n in zip(starts, counts, strict=True) if n > 1]
 
     @property
     def known(self) -> Floats:
@@ -101,7 +124,9 @@ class Sample:
         """The same study with only these mediators."""
         products = self.products and replace(self.products, values=self.products.values[rows])
         gram = Gram(self.mediators.columns[rows], self.mediators.n)
-        return replace(self, mediators=gram, products=products)
+        layers = None if self.layers is None else self.layers[rows]
+        owners = None if self.owners is None else self.owners[rows]
+        return replace(self, mediators=gram, products=products, layers=layers, owners=owners)
 
     def in_samples(self, vectors: Floats) -> Floats:
         return self.compression.expand(vectors) if self.compression else vectors

@@ -21,6 +21,7 @@ from freebird._report.fit_sections import (
     effects,
     has_sensitivity,
     leading_mediators,
+    parts,
     risks,
     second_opinion,
     sensitivity,
@@ -51,7 +52,9 @@ def answer(fit: View, exposure: str) -> str:
         f"{contrast(fit, exposure)} {change} by an estimated "
         f"{with_interval(indirect, fit.options.level, fit.family.ratio)}"
     )
-    if indirect["ci_low"] <= 0 <= indirect["ci_high"]:
+    if hidden := fit.hidden_by_the_whole(exposure):
+        sentence += f". {hidden[:-1]}"
+    elif indirect["ci_low"] <= 0 <= indirect["ci_high"]:
         sentence += ", so the data are compatible with no indirect effect"
     return f"{sentence}. The total effect is {with_interval(total, ratio=fit.family.ratio)}."
 
@@ -86,6 +89,8 @@ def data_notes(fit: View) -> list[str]:
         lines.append(f"Filled {_count(record.values_filled, 'missing value')} with the mean.")
     if record.event_level not in (None, "True"):
         lines.append(f"The event was coded {record.event_level!r}.")
+    if record.categorical_mediators:
+        lines.append(f"Categorical mediators: {words.in_words(record.categorical_mediators)}.")
     if record.grades:
         lines.append(f"The grades are {' < '.join(record.grades)}.")
     for column, level in record.reference_levels:
@@ -123,6 +128,12 @@ def methods(fit: View) -> list[str]:
         lines.append(
             f"Four chains gave {record.sweeps:,} draws, with an R-hat of {record.r_hat:.2f}."
         )
+    if fit.has_parts:
+        lines.append(
+            "The indirect effect was divided among groups of mediators in one joint fit, as "
+            "interventional effects (Vansteelandt and Daniel 2017). A mediator in several groups "
+            "was divided equally among them."
+        )
     if not fit.options.complete and (fit.effects.proportion()["note"] == "").any():
         lines.append("The interval for the share mediated follows Fieller 1954.")
     lines.append(
@@ -147,6 +158,7 @@ def write_fit_report(
         opening(run, [answer(fit, name) for name in fit.exposures[:MOST_SHOWN]], cautions(fit)),
         participants(fit),
         effects(fit),
+        parts(fit),
         risks(risk_rows),
         checks(fit),
         second_opinion(fit),

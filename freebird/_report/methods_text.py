@@ -132,6 +132,8 @@ def assumptions(options: Options, clusters: int | None) -> list[str]:
         "Nothing unmeasured affects both a mediator and the outcome, and no such confounder is "
         "moved by the exposure. Randomising the exposure does not ensure this.",
         "The mediators come before the outcome, and do not merely react to it.",
+        "The mediators are measured without error. Noise in an assay makes the indirect effect too "
+        "small and the direct one too large, and the intervals do not allow for it.",
         "Effects add up"
         + ("." if options.interaction else ", with no interaction between exposure and mediators."),
         trust.assumption(options),

@@ -35,6 +35,8 @@ REFERENCES = {
     "VanderWeele and Vansteelandt 2010": "VanderWeele TJ, Vansteelandt S (2010). Odds ratios for "
     "mediation analysis for a dichotomous outcome. American Journal of Epidemiology "
     "172:1339-1348.",
+    "Vansteelandt and Daniel 2017": "Vansteelandt S, Daniel RM (2017). Interventional effects for "
+    "mediation analysis with multiple mediators. Epidemiology 28:258-265.",
     "Wang et al. 2017": "Wang J, Zhao Q, Hastie T, Owen AB (2017). Confounder adjustment in "
     "multiple hypothesis testing. Annals of Statistics 45:1863-1894.",
     "Zhou et al. 2020": "Zhou RR, Wang L, Zhao SD (2020). Estimation and inference for the "

@@ -15,7 +15,7 @@ import pandas as pd
 
 from .._fitting.registry import family_named
 from .._model.family import Family
-from .._results.wording import readable
+from .._results.wording import p_text, readable
 from ..errors import _count
 
 # %% ../../nbs/scans/01_digest.ipynb #99c8641b
@@ -74,8 +74,11 @@ class Tally:
             lines.append(f"Estimates are log {ratio}s{event}.")
         if grades := self.attrs.get("grades"):
             lines.append(f"The grades are {' < '.join(grades)}.")
+        if "chi_squared" in self.best:
+            lines.append("Each test is of all the exposure's columns together.")
         if step := self.attrs.get("step"):
-            lines.append(f"Effects are those of {step:,.4g} units of {exposure}.")
+            sizes = ", ".join(f"{one:,.4g}" for one in (step if isinstance(step, list) else [step]))
+            lines.append(f"Effects are those of {sizes} units of {exposure}.")
         if strata := self.attrs.get("n_strata"):
             lines.append(f"Samples were compared within {strata:,} sets.")
         lines += self.attrs.get("cautions", [])
@@ -91,6 +94,10 @@ class Tally:
     def shown(self, level: float, top: int, ratio: str | None = None) -> pd.DataFrame:
         """The leading rows, rounded for reading."""
         best, labels = self.best.head(top), ["other_allele", "effect_allele", "freq"]
+        if "chi_squared" in best:
+            statistics = best["chi_squared"].map("{:.1f}".format)
+            shown = best[["set", "size"]].assign(**{"chi-squared": statistics})
+            return shown.assign(df=best["df"], p=best["neg_log10_p"].map(p_text))
         shown = readable(best.drop(columns=labels, errors="ignore"), level, ratio)
         if "ols_p_value" in best:
             shown["least-squares p"] = best["ols_p_value"].map("{:.2g}".format)

@@ -299,6 +299,10 @@ def plot_forest(table: Any, top: int = 10, ax: Axes | None = None) -> Axes:
     """
     _check_count("top", top, 1)
     pieces = scan_table(table)
+    if "chi_squared" in pieces.columns:
+        raise InputError(
+            "This exposure has several columns, so a set has no single effect to draw. Use plot_qq."
+        )
     name = "set" if "set" in pieces.columns else "variant"
     parts = tested(pieces, "p_value", name, "estimate", "ci_low", "ci_high")
     best = pd.concat(part.nlargest(top, "height") for part in parts).nlargest(top, "height")

@@ -112,8 +112,10 @@ def findings(tally: Tally, pieces: Pieces, level: float) -> list[Section]:
     caption = (
         "The leading rows. They were chosen for being large, so they overstate the true effects."
     )
-    forest = figure(partial(plot_forest, tally.best, top), PAGE, 1.0 + 0.32 * top, caption)
     best = tally.best
+    forest = []
+    if "chi_squared" not in best:
+        forest = [figure(partial(plot_forest, best, top), PAGE, 1.0 + 0.32 * top, caption)]
     shown = tally.shown(level, KEPT, tally.family.ratio).drop(columns=["z", "se"], errors="ignore")
     for column, heading in {"q_value": "q", "p_permutation": "permutation p"}.items():
         if column in best:
@@ -128,7 +130,7 @@ def findings(tally: Tally, pieces: Pieces, level: float) -> list[Section]:
             remarks = [
                 Block("text", "* An approximation: the variant was too weak to be solved exactly.")
             ]
-    return [Section("Plots", plots), Section("Leading rows", [table(shown), *remarks, forest])]
+    return [Section("Plots", plots), Section("Leading rows", [table(shown), *remarks, *forest])]
 
 # %% ../../nbs/scans/16_scan_report.ipynb #9120a1d4
 def write_scan_report(

@@ -74,7 +74,7 @@ def set_opinions(table: pd.DataFrame, **arguments: Any) -> Opinions | None:
     """For the `table` that `scan_sets` made from these arguments."""
     options = options_of(arguments)
     is_doubtful = method_named(options.method).is_doubtful
-    if not is_doubtful(1, 1, None, True):  # Not even with a raised tolerance.
+    if "chi_squared" in table or not is_doubtful(1, 1, None, True):  # Not even if tau is raised.
         return None
     with _muted():
         study = prepare(clean_among(arguments, options), options)

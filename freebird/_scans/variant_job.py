@@ -75,7 +75,7 @@ class VariantJob:
     def basis(self) -> Floats:
         return span(self.study.data.covariates.values)[0]
 
-    def solve(self, exposure: Floats) -> tuple[Status, float, float]:
+    def solve(self, exposure: Floats) -> tuple[float, ...]:
         if self.options.complete:
             sample, lasso = self.shared
             return exact_row(replace(sample, exposure=exposure[None]), self.options, lasso)

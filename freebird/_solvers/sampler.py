@@ -11,7 +11,7 @@ __all__ = ['PRIOR_SQUARED_RESIDUAL', 'NONE_PENDING', 'LARGEST_EXPONENT', 'TWIN_C
            'tally', 'run_sweeps', 'Twin', 'twins_of', 'Chains', 'warm_up', 'Convergence', 'assess', 'converge']
 
 # %% ../../nbs/solvers/10_sampler.ipynb #6902ebe4
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -20,6 +20,7 @@ import numpy as np
 from .._arrays import Floats, Indices
 from .convergence import monte_carlo_error, r_hat
 from .kernels import kernel, subroutine, tick
+from .levels import level_block, update_block
 
 # %% ../../nbs/solvers/10_sampler.ipynb #69d22968
 PRIOR_SQUARED_RESIDUAL = 0.1
@@ -231,9 +232,25 @@ class Chains:
     """Independent chains on one regression."""
 
     def __init__(
-        self, data: Regression, prior: Prior, contrasts: Floats, guess: Floats, seed: int
+        self,
+        data: Regression,
+        prior: Prior,
+        contrasts: Floats,
+        guess: Floats,
+        seed: int,
+        together: Sequence[Indices] = (),
     ) -> None:
-        self.data, self.prior, self.contrasts = data, prior, np.ascontiguousarray(contrasts)
+        self.data = data
+        self.prior = prior
+        self.contrasts = np.ascontiguousarray(contrasts)
+        self.blocks = [level_block(one, prior.groups[one[0]], data.take(one)) for one in together]
+        self.block_components = np.zeros((CHAINS, len(together)), np.intp)
+        self.is_single = np.ones(len(guess), bool)
+        if together:
+            self.is_single[np.concatenate(together)] = False
+            counts = np.vstack([prior.pseudo_counts, prior.pseudo_counts[0]])
+            groups = np.where(self.is_single, prior.groups, len(counts) - 1)
+            self.prior = Prior(prior.variances, counts, groups)
         self.generators = np.random.default_rng(seed).spawn(CHAINS)
         self.states = [self.start(guess * (chain % 2)) for chain in range(CHAINS)]
         self.visit_rate = np.ones(len(guess))
@@ -246,7 +263,9 @@ class Chains:
         squares = residual @ residual + PRIOR_SQUARED_RESIDUAL
         variance = self.data.noise or squares / (self.data.df + 1)
         widest = self.prior.variances.argmax()
-        return State(coef, np.where(coef != 0, widest, 0), residual, np.array([variance]))
+        return State(
+            coef, np.where((coef != 0) & self.is_single, widest, 0), residual, np.array([variance])
+        )
 
     def forget(self) -> None:
         """Discard the draws so far. `draws` is indexed by chain, sweep and quantity."""
@@ -257,6 +276,7 @@ class Chains:
         """Carry on from the present coefficients, in a slightly different regression."""
         self.data = data
         self.contrasts = np.ascontiguousarray(contrasts)
+        self.blocks = [level_block(*one[:2], data.take(one.members)) for one in self.blocks]
         self.states = [self.start(s.coef)._replace(component=s.component) for s in self.states]
         self.visit_rate = np.maximum(self.visit_rate, np.minimum(1, 2 * self.means().included))
         self.forget()
@@ -270,6 +290,8 @@ class Chains:
     def exchange(self, state: State, rng: np.random.Generator) -> None:
         """Propose each exchange of twins with chance one half."""
         for pair, sign, gap in self.twins:
+            if not self.is_single[pair].all():
+                continue
             if rng.random() < 0.5 and (difference := state.coef[pair] @ [1, -sign]):
                 change = difference * gap
                 gain = change @ (state.residual - change / 2) / state.variance[0]
@@ -282,14 +304,34 @@ class Chains:
                     state.component[pair] = state.component[pair[::-1]]
                     state.residual[:] -= change
 
+    def update_blocks(self, state: State, components: Indices, rng: np.random.Generator) -> None:
+        counts = self.prior.pseudo_counts.copy()
+        for block, component in zip(self.blocks, components, strict=True):
+            counts[block.group, component] += 1
+        for b, block in enumerate(self.blocks):
+            chances = counts[block.group]
+            chances[components[b]] -= 1
+            components[b] = update_block(
+                block,
+                self.prior.variances,
+                chances,
+                state.coef,
+                state.residual,
+                state.variance[0],
+                rng,
+            )
+            chances[components[b]] += 1
+
     def advance(self, sweeps: int) -> None:
         new = np.zeros((CHAINS, sweeps, self.draws.shape[2]))
-        shared = self.data, self.prior, self.visit_rate, self.contrasts
-        step = SWEEPS_PER_EXCHANGE if self.twins else sweeps
-        for state, rng, draws in zip(self.states, self.generators, new, strict=True):
+        shared = self.data, self.prior, self.visit_rate * self.is_single, self.contrasts
+        step = SWEEPS_PER_EXCHANGE if self.twins or self.blocks else sweeps
+        for chain, (state, rng) in enumerate(zip(self.states, self.generators, strict=True)):
             for start in range(0, sweeps, step):
-                run_sweeps(*shared, state, self.totals, rng, draws[start : start + step])
+                run_sweeps(*shared, state, self.totals, rng, new[chain, start : start + step])
                 self.exchange(state, rng)
+                if self.blocks:
+                    self.update_blocks(state, self.block_components[chain], rng)
             tick()
         self.draws = np.concatenate([self.draws, new], axis=1)
 
@@ -347,7 +389,9 @@ def assess(draws: Floats, exact_variances: Floats) -> Convergence:
     return Convergence(float(max(errors)), max(r_hats), draws.shape[0] * draws.shape[1])
 
 
-def converge(chains: Chains, exact_variances: Callable[[float], Floats]) -> Convergence:
+def converge(
+    chains: Chains, exact_variances: Callable[[float], Floats], aim: float = AIM
+) -> Convergence:
     """Sample from warm chains until the means of the contrasts are precise.
 
     `exact_variances` takes the noise's variance, and gives the part of each contrast's reported
@@ -358,7 +402,7 @@ def converge(chains: Chains, exact_variances: Callable[[float], Floats]) -> Conv
     while True:
         found = assess(chains.draws, exact_variances(float(chains.draws[:, :, -1].mean())))
         done = chains.draws.shape[1]
-        if (found.reached and (found.error <= AIM or done >= PATIENCE)) or done >= MOST_SWEEPS:
+        if (found.reached and (found.error <= aim or done >= PATIENCE)) or done >= MOST_SWEEPS:
             return found
         if done >= DRAGGING and not has_looked:
             chains.twins, has_looked = twins_of(chains.data, chains.means().included), True

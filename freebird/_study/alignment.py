@@ -222,6 +222,10 @@ def align(inputs: Mapping[str, Input]) -> Alignment:
     unmatched = tuple(dict.fromkeys(sample for some in lost for sample in some))
     if unmatched:
         doubt = doubt_about_numbers(items)
+        for role, own in zip(inputs, ids, strict=True):
+            if role.startswith("mediators "):  # one of several layers
+                lacking = len(samples) + len(unmatched) - len(own)
+                doubt = f" The {role} lack {lacking:,} of them.{doubt}" if lacking else doubt
         _warn(
             f"Left out {_count(len(unmatched), 'sample')} that not every input has: "
             f"{_listing(unmatched)}. The inputs share {_count(len(samples), 'sample')}.{doubt}",

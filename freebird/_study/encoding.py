@@ -31,16 +31,22 @@ class Block:
     values: Floats
     names: pd.Index
     title: str
+    about: pd.DataFrame | None = None  # a row for each, if there are layers or categories
+
+    def described(self, values: Floats, chosen: NDArray[Any]) -> "Block":
+        """These values, which are those of the `chosen` variables."""
+        about = None if self.about is None else self.about.iloc[chosen]
+        return Block(values, self.names[chosen], self.title, about)
 
     def keep(self, chosen: NDArray[Any]) -> "Block":
-        return Block(self.values[chosen], self.names[chosen], self.title)
+        return self.described(self.values[chosen], chosen)
 
     def shrunk(self, is_kept: NDArray[np.bool_]) -> "Block":
         """The same in place, for a table that may be huge. This block is then spoilt."""
         for new, old in enumerate(np.flatnonzero(is_kept)):
             if new != old:
                 self.values[new] = self.values[old]
-        return Block(self.values[: is_kept.sum()], self.names[is_kept], self.title)
+        return self.described(self.values[: is_kept.sum()], is_kept)
 
 # %% ../../nbs/study/01_encoding.ipynb #7ed1309e
 NUMERIC = "biuf"

@@ -76,10 +76,12 @@ def usable_samples(
             gaps = np.array(columns, dtype=bool).reshape(-1, len(found.samples))
         if missing == "raise":
             refuse_gaps(gaps, item, found.samples)
-        if role != "mediators" or missing == "drop":
+        if not role.startswith("mediators") or missing == "drop":
             losses.drop(gaps.any(axis=0), f"missing values in the {role}")
         elif len(gaps) > 1:
-            losses.drop(gaps.all(axis=0), "every mediator missing")
+            losses.drop(
+                gaps.all(axis=0), f"every mediator missing{role[9:].replace(' ', ' in ', 1)}"
+            )
         if not losses.usable.any():
             raise InputError(
                 f"No samples are left after those with missing values in {item.title}: "

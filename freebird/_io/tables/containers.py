@@ -52,7 +52,7 @@ def array_table(values: Any, role: str) -> pd.DataFrame:
             f"This {type(values).__name__} has {_count(array.ndim, 'dimension')}."
         )
     table = pd.DataFrame(np.asarray(array), copy=False)
-    if role != "mediators":
+    if not role.startswith("mediators"):
         table.columns = pd.Index([f"{role}_{j}" for j in table] if table.shape[1] != 1 else [role])
     return table
 

@@ -5,13 +5,13 @@ A gene that is misread drops out of its sets without a trace, so both are read w
 
 # %% auto #0
 __all__ = ['SYMBOL', 'SET_HEADING', 'PROBE_HEADINGS', 'GENE_HEADINGS', 'split_genes', 'is_heading', 'read_gmt', 'members',
-           'lacks_descriptions', 'file_sets', 'given_sets', 'as_sets', 'read_probe_pairs', 'as_probe_map',
-           'genes_by_probe', 'read_probe_map']
+           'lacks_descriptions', 'file_sets', 'given_sets', 'as_sets', 'labelled_pairs', 'as_groups', 'check_overlap',
+           'read_probe_pairs', 'as_probe_map', 'genes_by_probe', 'read_probe_map']
 
 # %% ../../../nbs/io/tables/16_gene_sets.ipynb #c3206416
 import os
 import re
-from collections.abc import Collection, Hashable, Iterable
+from collections.abc import Collection, Hashable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -147,6 +147,64 @@ def as_sets(sets: Any, known: Collection[Hashable] = ()) -> dict[Hashable, list[
         f"{new!r}."
     )
     return {name: [changes.get(gene, gene) for gene in genes] for name, genes in found.items()}
+
+# %% ../../../nbs/io/tables/16_gene_sets.ipynb #07b2e458
+def labelled_pairs(path: Path, known: Collection[Hashable]) -> list[tuple[str, str]]:
+    grid = open_grid(path, Choices())
+    if len(grid.header) != 2:
+        raise InputError(
+            f"{path} has {_count(len(grid.header), 'column')}. Give two, for the mediator and its "
+            "group, or a file ending in .gmt."
+        )
+    rows = [(cells[0].strip(), cells[1].strip()) for _, cells in grid.rows]
+    first = grid.header[0].strip(), grid.header[1].strip()
+    if sum(b in known for _, b in rows) > sum(a in known for a, _ in rows):
+        first, *rows = [(b, a) for a, b in [first, *rows]]
+    return [first, *rows] if first[0] in known else rows
+
+
+def as_groups(groups: Any, known: Collection[Hashable]) -> dict[Hashable, list[Hashable]]:
+    pairs: Iterable[tuple[Hashable, Any]] | None = None
+    if isinstance(groups, pd.DataFrame) and groups.shape[1] == 1:
+        groups = groups.iloc[:, 0]
+    if isinstance(groups, str | os.PathLike):
+        if ".gmt" not in as_path(groups).name.lower():
+            pairs = [
+                (a, b) for a, b in labelled_pairs(as_path(groups), known) if b not in ("", "NA")
+            ]
+    elif isinstance(groups, pd.DataFrame) or not hasattr(groups, "items") or not len(groups):
+        raise InputError(
+            "groups must map each name to its mediators, or be a Series with each mediator's "
+            "group, or a file's path."
+        )
+    elif all(pd.api.types.is_scalar(value) for _, value in groups.items()):
+        pairs = [(name, group) for name, group in groups.items() if pd.notna(group)]
+    if pairs is not None:
+        groups = {}
+        for name, group in pairs:
+            groups.setdefault(group, []).append(name)
+    return as_sets(groups, known)
+
+
+def check_overlap(
+    sets: Mapping[Hashable, list[Hashable]],
+    known: Collection[Hashable],
+    title: str,
+    advice: str = ", or give a probe map",
+) -> None:
+    genes = dict.fromkeys(gene for members in sets.values() for gene in members)
+    found = sum(gene in known for gene in genes)
+    if found and found >= min(len(genes), len(known)) / 4:
+        return
+    message = (
+        f"Only {found:,} of the {len(genes):,} genes in the sets are among {title}. The sets have "
+        f"{_listing([gene for gene in genes if gene not in known], 3)}; the mediators have "
+        f"{_listing([name for name in known if name not in genes], 3)}. Use the same kind of "
+        f"name for both{advice}."
+    )
+    if not found:
+        raise InputError(message)
+    _warn(message)
 
 # %% ../../../nbs/io/tables/16_gene_sets.ipynb #bc90719c
 PROBE_HEADINGS = ["ilmnid", "probeid", "probesetid", "transcriptclusterid", "id", "idref", "probe"]
