@@ -93,6 +93,10 @@ def _study(
     exclude: Annotated[
         _Several, Option(metavar=_NAMES, help="Columns of the mediators to leave out.")
     ] = None,
+    join_on: Annotated[
+        str | None,
+        Option(metavar="NAME[=NAME]", help="The column that joins subjects to their samples."),
+    ] = None,
 ) -> None: ...
 
 
@@ -130,6 +134,10 @@ def _report(
 
 @_group
 def _of_one_fit(
+    imputation: Annotated[
+        str | None,
+        Option(metavar="NAME", help="The column that numbers imputed copies. Fit each, and pool."),
+    ] = None,
     mediators_out: Annotated[
         Path | None, Option(metavar="FILE", help="Save each mediator's paths and test.")
     ] = None,
@@ -248,12 +256,16 @@ def _check_outputs(given: dict[str, Any]) -> None:
 
 def _read(given: dict[str, Any]) -> dict[str, Any]:
     """Use up the arguments that name files and columns, or prepare them. Return the study."""
-    from freebird._api.commands import prepared_study
+    from freebird._api.commands import prepared_studies
+    from freebird._io.progress import when_slow
 
-    names = [one.name for one in (*_study, *_columns, *_reading)]
+    has_copies = "imputation" in given
+    names = [*(one.name for one in (*_study, *_columns, *_reading)), "imputation"]
     files = {name: value for name in names if (value := given.pop(name, None)) is not None}
     steps = {one.name: given.pop(one.name) for one in _preparing if one.name in given}
-    return prepared_study(files, steps, given)
+    with when_slow("reading the files"):
+        studies = prepared_studies(files, steps, given)
+        return next(studies) | ({"copies": studies} if has_copies else {})
 
 
 def _run(command: str, given: dict[str, Any]) -> None:
@@ -304,7 +316,8 @@ def _scan_sets(**given: Any) -> None:
 _of_variants = [
     one
     for one in _flags(Options, Preparation, min_present=None, **VARIANT_DEFAULTS)
-    if one.name not in ("prior", "hidden_factors", "prevalence", "interaction", "cause", "grades")
+    if one.name
+    not in ("prior", "hidden_factors", "prevalence", "interaction", "cause", "grades", "depth")
 ]
 
 

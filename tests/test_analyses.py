@@ -25,6 +25,7 @@ NBS = Path(__file__).parent.parent / "nbs"
 SMALLER = {
     "liver": {},
     "infants": {"shuffles = 100": "shuffles = 3"},
+    "butyrate": {},
     "arthritis": {"shuffles = 200": "shuffles = 2"},
     "paracetamol": {"default_rng(0), 100,": "default_rng(0), 2,"},
     "nci60": {

@@ -85,7 +85,7 @@ def test_names_and_numbers():
 def test_outside_the_book_a_notebook_has_the_name_of_its_module():
     for module, path in MODULES.items():
         if "method" not in path.relative_to(NBS).parts and path.stem != "package":
-            assert module.rpartition(".")[2].lstrip("_") == name_of(path)
+            assert module.rpartition(".")[2].strip("_") == name_of(path)
 
 
 def test_the_search_for_imports_looks_inside_functions():

@@ -12,7 +12,17 @@ from freebird._simulation.plasmodes import plasmode
 from harness.design_studies import DESIGNS
 from harness.running_example import trial
 
-COLUMNS = "exposure part mediators estimate se ci_low ci_high p_value q_value".split()
+COLUMNS = [
+    "exposure",
+    "part",
+    "mediators",
+    "estimate",
+    "se",
+    "ci_low",
+    "ci_high",
+    "p_value",
+    "q_value",
+]
 HALVES = {"first": [f"g{j}" for j in range(45)], "second": [f"g{j}" for j in range(45, 90)]}
 
 

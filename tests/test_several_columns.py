@@ -148,9 +148,13 @@ def test_the_commands_with_three_arms(run, three_arms, tmp_path, monkeypatch):
     pd.DataFrame({"arm": arm, "y": y}, ids).to_csv("p.csv")
     pd.DataFrame(g, ids).add_prefix("g").to_csv("m.csv")
     (tmp_path / "a.gmt").write_text("acting\t\tg0\tg1\nidle\t\tg7\tg8\n")
-    words = (
-        "--phenotypes=p.csv --mediators=m.csv --exposure=arm --outcome=y --report=a.html".split()
-    )
+    words = [
+        "--phenotypes=p.csv",
+        "--mediators=m.csv",
+        "--exposure=arm",
+        "--outcome=y",
+        "--report=a.html",
+    ]
     assert "chi-squared" in run("scan-sets", *words, "--sets=a.gmt", "--out=a.csv")[1]
     assert "method bayes" in (tmp_path / "a.html").read_text()
     assert run("fit", *words)[0] == 0

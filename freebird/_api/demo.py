@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 
 from .mediate import mediate
 from .._io.output import write_table
-from .._io.study_files import read_study
+from .._io.study_files import read_studies
 from .._model.options import Options
 from .._results.check_table import check_lines
 from .._results.wording import readable
@@ -57,7 +57,9 @@ def save_plot(draw: Callable[..., object], path: Path, width: float, height: flo
 def run_demo(folder: Path) -> Iterator[str]:
     """Run the three analyses, save their tables and plots in `folder`, and report on each."""
     phenotypes, expression, gmt, bed = write_study(folder)
-    study = read_study(phenotypes, expression, "response", [DRIVER], ["population"])
+    (study,) = read_studies(
+        phenotypes, expression, "response", exposure=[DRIVER], covariates=["population"]
+    )
     fit = mediate(**study, method="bayes")
     write_table(fit.tidy(), folder / "simulated_fit.csv", {})
     fit.report(folder / "simulated_report.html")
@@ -79,7 +81,7 @@ def run_demo(folder: Path) -> Iterator[str]:
     heading = f"2. Through which gene set? The truth is {PATHWAY}, at {TRUTH['pathway']:g}."
     yield f"{heading}\n{digest(table, 0.95)}"
 
-    study = read_study(phenotypes, expression, "response")
+    (study,) = read_studies(phenotypes, expression, "response")
     table = scan_variants(bed, **study, pcs=2, out=folder / "simulated_variants.parquet")
     save_plot(partial(plot_manhattan, table), folder / "simulated_manhattan.png", 7.5, 3.4)
     save_plot(partial(plot_qq, table), folder / "simulated_qq.png", 4.4, 4.2)

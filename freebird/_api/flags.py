@@ -19,7 +19,7 @@ DECLARED = declarations(
     Options, Columns, Preparation, Reporting, Choices, SetOptions, GenomeOptions, Running
 )
 FLAGS = {one.name: one.spelling.split("/")[0] for one in DECLARED if one.flag is not None}
-FLAGS["reference"] = "--reference"
+FLAGS |= {"reference": "--reference", "join_on": "--join-on"}
 ANY, JOINED = "|".join(FLAGS), "|".join(name for name in FLAGS if "_" in name)
 ALONE = rf"{JOINED}|(?:(?<=[Gg]ive )|(?<=them as )|(?<=sets as ))(?:{ANY})|^(?:{ANY})(?= must )"
 
@@ -36,6 +36,8 @@ def with_flags(message: str) -> str:
     message = re.sub(r"^Give at,", "Give --at,", re.sub(r"^at (?=is|must)", "--at ", message))
     message = message.replace("risk_differences()", "--risk-differences")
     message = message.replace("parts()", "--parts").replace("exclude it.", "name it in --exclude.")
+    message = message.replace("give depth=False to the transform", "give --no-depth")
+    message = re.sub(r"ask for (\d+) as k", r"give --hidden-factors \1", message)
     message = message.replace("make the column an ordered categorical", "list them in --grades")
     message = re.sub(rf'\b({ANY})="([^"]*)"', with_value, message)
     message = re.sub(rf"(?<![\w'/\\.-])({ALONE})(?![\w'/\\-]|\.\w)", lambda m: FLAGS[m[1]], message)

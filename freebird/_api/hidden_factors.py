@@ -62,7 +62,8 @@ def hidden_factors(
     exposure, mediators, covariates
         As in `mediate`. Transform the mediators first. The factors are those beyond `covariates`.
     k : int, optional
-        How many. The default is as many as stand out from noise, up to 10, which may be none.
+        How many. The default is as many as stand out from noise, up to 10, which may be none. A
+        warning says if more do.
 
     Returns
     -------

@@ -158,6 +158,7 @@ def mediate(
     entry: Any = None,
     cause: str | float | None = None,
     offset: Any = None,
+    survey_strata: Any = None,
 ) -> Fit:
     """Estimate how much of an exposure's effect on an outcome passes through the mediators.
 

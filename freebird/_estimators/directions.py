@@ -5,9 +5,10 @@ exposures, and for a table too large to copy?"""
 
 # %% auto #0
 __all__ = ['AXES', 'MEDIATORS_PER_AXIS', 'LARGEST_EXACT', 'LEAST_OWN_SHARE', 'PATHWAY_SIZE', 'MOST_BALANCED',
-           'SAMPLES_PER_BALANCED', 'EVENTS_PER_MEDIATOR', 'Axes', 'blocks', 'leading_factors', 'axis_count',
-           'principal_axes', 'slopes_of', 'adjusted_shifts', 'pathway_direction', 'balancing_directions',
-           'has_least_squares', 'is_textbook', 'most_shifted', 'free_parts', 'residuals_by_group', 'free_directions']
+           'SAMPLES_PER_BALANCED', 'EVENTS_PER_MEDIATOR', 'CLEAR', 'AXES_FOR_PARTS', 'Axes', 'blocks',
+           'leading_factors', 'axis_count', 'principal_axes', 'slopes_of', 'adjusted_shifts', 'pathway_direction',
+           'balancing_directions', 'has_least_squares', 'is_textbook', 'most_shifted', 'free_parts',
+           'residuals_by_group', 'free_directions']
 
 # %% ../../nbs/method/beyond/02_directions.ipynb #b5f4f341
 from collections.abc import Callable, Iterator
@@ -147,6 +148,10 @@ def is_textbook(sample: Sample, share: float = 1.0) -> bool:
     return has_events and has_least_squares(round(share * sample.mediators.n), sample.p)
 
 
+CLEAR = 3.5  # a z statistic that chance seldom reaches in one group
+AXES_FOR_PARTS = 5  # Chosen by simulation.
+
+
 def most_shifted(sizes: Floats, shares: Floats, count: int) -> Indices:
     """The `count` largest sizes, and half as many again that the layers or groups divide evenly."""
     each = count // (2 * len(shares))
@@ -183,6 +188,11 @@ def free_parts(
     elif sample.response is not None or groups is not None:
         unmasked.extend(slopes)
     rows += [row * own for row in unmasked for own in shares]
+    if groups is not None:
+        z = slopes * rest.factor / np.sqrt(np.diag(sample.precision))[:, None]
+        clear = [row * own for row in z for own in shares if np.abs(row * own).max() > CLEAR]
+        rows += [(row - np.clip(row, -2, 2)) * rest.factor for row in clear]
+        rows.extend(leading.vectors[:AXES_FOR_PARTS] * rest.factor)
     count = min(MOST_BALANCED, round(share * gram.n) // SAMPLES_PER_BALANCED)
     return most_shifted(np.abs(shifts).max(axis=0), shares, count), np.array(rows)
 

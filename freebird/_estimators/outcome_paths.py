@@ -4,8 +4,9 @@
 
 # %% auto #0
 __all__ = ['POOL', 'SLABS', 'MOVED_ZEROS', 'FIRST_LOOK', 'EXCHANGED', 'LOOKED_AT', 'MOST_ABSORBED', 'DRAWS', 'SPACING',
-           'COMPANION', 'MOST_COMPANIONS', 'pool_of', 'design_effect_of', 'plain_posterior', 'given_the_others',
-           'OutcomeModel', 'robust_variances', 'apart_from_companions', 'some_paths', 'outcome_paths']
+           'COMPANION', 'MOST_COMPANIONS', 'MOST_BIASING', 'pool_of', 'design_effect_of', 'plain_posterior',
+           'given_the_others', 'OutcomeModel', 'robust_variances', 'apart_from_companions', 'some_paths',
+           'outcome_paths']
 
 # %% ../../nbs/method/mediators/01_outcome_paths.ipynb #24145c76
 from dataclasses import dataclass
@@ -168,6 +169,7 @@ class OutcomeModel:
 # %% ../../nbs/method/mediators/01_outcome_paths.ipynb #8a0b0749
 COMPANION = 0.7  # a correlation
 MOST_COMPANIONS = 5  # Each costs the test one sample.
+MOST_BIASING = 3
 
 
 def robust_variances(model: OutcomeModel, weights: Floats) -> tuple[Floats, Floats]:
@@ -182,14 +184,17 @@ def robust_variances(model: OutcomeModel, weights: Floats) -> tuple[Floats, Floa
     return variance, 3 * variance**2 / np.maximum(np.sum(sums**4, axis=1), 1e-300)
 
 
-def apart_from_companions(view: Residualised, columns: Floats, members: Floats) -> Floats:
-    """Each row of `columns`, less its regression on its closest companions outside `members`."""
+def apart_from_companions(model: OutcomeModel, columns: Floats, members: Floats) -> Floats:
+    """Each row of `columns`, less its regression on its companions outside `members`."""
+    view = model.view
     sizes = np.linalg.norm(columns, axis=1, keepdims=True) + 1e-100
     closeness = np.abs(view.covariance(columns / sizes)) * np.sqrt(view.n) * (members == 0)
-    for row in np.flatnonzero(closeness.max(axis=1) > COMPANION):
-        closest = largest(closeness[row], MOST_COMPANIONS)
-        companions = view.take(closest[closeness[row, closest] > COMPANION])
-        columns[row] -= np.linalg.lstsq(companions.T, columns[row])[0] @ companions
+    effects = np.sqrt(np.mean(model.draws**2, axis=0))
+    for column, row in zip(columns, closeness, strict=True):
+        closest = largest(row, MOST_COMPANIONS)
+        chosen = np.union1d(closest[row[closest] > COMPANION], largest(row * effects, MOST_BIASING))
+        companions = view.take(chosen[row[chosen] > 0])
+        column -= np.linalg.lstsq(companions.T, column)[0] @ companions
     return columns
 
 
@@ -200,7 +205,7 @@ def some_paths(model: OutcomeModel, members: Floats) -> Paths:
     is_absent = ~members.any(axis=1)
     weights = view.combined(members if model.inverse is None else members @ model.inverse)
     if model.inverse is None:
-        weights = apart_from_companions(view, weights, members)
+        weights = apart_from_companions(model, weights, members)
         squares = np.sum(weights**2, axis=1)
         is_absent = squares < 100 * COLLINEAR * view.n
         weights *= (np.abs(members).sum(axis=1) / (squares + is_absent))[:, None]

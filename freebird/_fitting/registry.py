@@ -66,6 +66,7 @@ OF_METHODS = {
     "variants": "scan_variants()",
 }
 OF_ALL = {"clusters": "clusters", "robust": 'se="robust"', "weights": "weights"}
+OF_ALL |= {"survey_strata": "survey_strata"}
 OF_ALL |= {"complete": "complete=True", "stack": 'adjust="stack"'}
 SHOWN = OF_ALL | OF_METHODS | OF_FAMILIES
 CLASHES = {

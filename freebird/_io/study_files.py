@@ -6,11 +6,11 @@ files together, and turns those names into the arguments of an analysis."""
 # %% auto #0
 __all__ = ['MEDIATORS_ONLY', 'Traits', 'LABEL_ROLES', 'Transform', 'Reader', 'names_in', 'refuse_two_roles', 'matched',
            'read_layers', 'used_traits', 'with_borrowed', 'without_phenotypes', 'without_repeats', 'named_layers',
-           'as_categories', 'transformed_layer', 'read_study']
+           'as_categories', 'transformed_layer', 'study_from', 'read_studies']
 
 # %% ../../nbs/io/05_study_files.ipynb #16f0fb2a
 from collections import Counter
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -19,11 +19,11 @@ from typing import Any
 import pandas as pd
 
 from .tables.bookkeeping import is_same_variable, on_rows_of
-from .tables.cells import Cells, trait_cells
+from .tables.cells import Cells, measurement_cells, trait_cells
 from .tables.columns import Typing
 from .tables.identifiers import Candidate, Pair, best_pair, match, usual_place
 from .tables.joining import joined
-from .tables.long_tables import mediator_cells
+from .tables.long_tables import as_wide, without_other_rows
 from freebird._io.tables.readers import (
     all_names,
     check_names,
@@ -32,14 +32,16 @@ from freebird._io.tables.readers import (
     trait_names,
 )
 from .tables.spellings import as_headed, respelt
+from .tables.subjects import by_sample, copies_in, one_copy, refuse_stacked
 from .tables.tables import measurement_table, trait_table
 from .text.choices import Choices, Misfit
 from .text.lines import as_path
+from .._model.declarations import declarations
 from .._model.options import Columns
-from ..errors import InputError, _listing, _warn
+from ..errors import InputError, _listing, _muted, _warn
 
 # %% ../../nbs/io/05_study_files.ipynb #fda8bb69
-MEDIATORS_ONLY = "samples_in", "header_pattern", "layer", "long"
+MEDIATORS_ONLY = "samples_in", "header_pattern", "layer", "long", "rank"
 
 
 @dataclass
@@ -49,7 +51,25 @@ class Reader:
     files: list[tuple[str, Path]]  # the kind of each, and its path
     options: dict[str, Sequence[str]]
     layers: dict[str, Path] = field(default_factory=dict)  # whose names may stand for their files
+    imputation: str | None = None  # the column that numbers stacked copies
+    copy: str = ""  # the one of those that is wanted
     misfits: list[Misfit] = field(default_factory=list)
+    parsed: dict[tuple[str, Path], Cells] = field(default_factory=dict)
+
+    def read(self, file: tuple[str, Path], read: Callable[[Path, Choices], Cells]) -> Cells:
+        """With stacked copies, a file is parsed once for them all."""
+        if self.imputation is None:
+            refuse_stacked(cells := self.parse(file, read))
+            return cells
+        if file not in self.parsed:
+            self.parsed[file] = self.parse(file, read)
+        self.copy = self.copy or next(iter(self.copies), "")
+        return one_copy(self.parsed[file], self.imputation, self.copy)
+
+    @property
+    def copies(self) -> list[str]:
+        found = (copies_in(cells, str(self.imputation)) for cells in self.parsed.values())
+        return list(dict.fromkeys(copy for some in found for copy in some))
 
     def value_for(self, file: tuple[str, Path], option: str) -> tuple[Any, int]:
         """An option's value for this file, and the number of files that it was given for."""
@@ -78,14 +98,16 @@ class Reader:
         is_count = option == "header_row" and chosen[0].isdecimal()
         return int(chosen[0]) if is_count else chosen[0], reached
 
-    def read(self, file: tuple[str, Path], read: Callable[[Path, Choices], Cells]) -> Cells:
+    def parse(self, file: tuple[str, Path], read: Callable[[Path, Choices], Cells]) -> Cells:
         """Options that do not suit the file are passed over, if another file may use them."""
         found = {option: self.value_for(file, option) for option in self.options}
         values = {option: value for option, (value, _) in found.items()}
         shared = {option for option, (_, reached) in found.items() if reached > 1}
         while True:
             try:
-                cells = read(file[1], Choices(**values, shared=frozenset(shared)))
+                cells = read(
+                    file[1], Choices(**values, stacked_by=self.imputation, shared=frozenset(shared))
+                )
                 usual_place(cells)
                 return cells
             except Misfit as misfit:
@@ -103,6 +125,7 @@ Traits = tuple[Cells, Candidate]  # a file of phenotypes, and its IDs
 LABEL_ROLES = (
     "clusters",
     "strata",
+    "survey_strata",
 )  # These are read as typed, so that families 1.1 and 1.10 stay apart.
 
 
@@ -150,7 +173,8 @@ def read_layers(
     tables = {}
     samples: set[str] = set()
     for layer, path in reader.layers.items():
-        values = reader.read(("mediators", path), partial(mediator_cells, sought=sought))
+        values = reader.read(("mediators", path), partial(measurement_cells, sought=sought))
+        values = as_wide(without_other_rows(values))
         files, ids = matched(traits, values, outcome, mentioned)
         first = first or files
         if files[0][1].labels != first[0][1].labels:
@@ -172,7 +196,7 @@ def used_traits(
             name for name in used if name in trait_names(cells, ids) and name != ids.heading
         ]:
             tables.append(trait_table(Typing(cells, strict=True, **typing), ids, own, sought))
-        else:
+        elif not any(other.subjects is not None for other, _ in files):
             _warn(f"No column of {cells.path} is used.")
     return joined(tables, strict=True)
 
@@ -262,35 +286,28 @@ def transformed_layer(
 Transform = Callable[[str, pd.DataFrame, pd.DataFrame], pd.DataFrame]
 
 
-def read_study(
-    phenotypes: Path | Sequence[Path],
-    mediators: Path | dict[str, Path],
+def study_from(
+    reader: Reader,
     outcome: str,
+    extras: dict[str, str],
     exposure: Sequence[str] = (),
     covariates: Sequence[str] = (),
     categorical: Sequence[str] = (),
     reference: Sequence[str] = (),
     exclude: Sequence[str] = (),
     transform: Transform = lambda layer, outcomes, table: table,
-    **options: Any,
+    join_on: str | None = None,
 ) -> dict[str, Any]:
-    """The `exposure` (if one is named), `mediators`, `outcome` and `covariates` of an analysis.
-
-    `options` are those of `Columns`, each a column's name, and those of `Choices`, each with the
-    values that the command line was given. `transform` gets each layer's name, a table of the
-    outcome and any event, and the layer's table.
-    """
-    extras = {role: name for role in vars(Columns()) if (name := options.pop(role, None))}
-    lists = [*exposure, *covariates, *extras.values()]
-    paths = phenotypes if isinstance(phenotypes, list | tuple) else [phenotypes]
-    sources = [("phenotypes", as_path(path)) for path in dict.fromkeys(paths)]
-    layers = mediators if isinstance(mediators, dict) else {"": as_path(mediators)}
-    reader = Reader([*sources, *(("mediators", path) for path in layers.values())], options, layers)
+    """`transform` gets each layer's name, a table of the outcome and any event, and the layer."""
+    lists = [*exposure, *covariates, *extras.values(), *(join_on or "").split("=")]
+    layers = reader.layers
+    sources = [file for file in reader.files if file[0] == "phenotypes"]
     mentioned = {outcome, *lists, *names_in(lists)}
     traits = [
         reader.read(one, partial(trait_cells, outcome=outcome, used=mentioned)) for one in sources
     ]
 
+    traits = by_sample(traits, join_on)
     files = [(cells, trait_candidates(cells, outcome)[0]) for cells in traits]
     known, title = all_names(files), " or ".join(str(cells.path) for cells in traits)
     outcome, extras = as_headed(outcome, known), {r: as_headed(n, known) for r, n in extras.items()}
@@ -299,7 +316,7 @@ def read_study(
     check_names(title, [outcome, *adjusters, *references, *extras.values()], known)
 
     traits = [cells for cells, _ in sorted(files, key=lambda one: outcome not in trait_names(*one))]
-    mentioned = {outcome, *extras.values(), *names_in(lists, known)}
+    mentioned = {outcome, *extras.values(), *names_in([*exposure, *covariates], known)}
     files, tables, sought = read_layers(reader, traits, outcome, mentioned)
     columns = [name for table in tables.values() for name in table.columns.tolist()]
     where = " or ".join(map(str, layers.values()))
@@ -337,3 +354,38 @@ def read_study(
     if exposures:
         study["exposure"] = exposed[exposures]
     return {"outcome": table[[outcome]]} | study | {"mediators": tables.get("", tables)}
+
+# %% ../../nbs/io/05_study_files.ipynb #fddad09c
+def read_studies(
+    phenotypes: Path | Sequence[Path],
+    mediators: Path | dict[str, Path],
+    outcome: str,
+    imputation: str | None = None,
+    **options: Any,
+) -> Iterator[dict[str, Any]]:
+    """The `exposure` (if one is named), `mediators`, `outcome` and `covariates` of an analysis.
+
+    `options` are those of `study_from`; those of `Columns`, each a column's name; and those of
+    `Choices`, each with the values that the command line was given.
+    """
+    extras = {role: name for role in vars(Columns()) if (name := options.pop(role, None))}
+    choices = {
+        one.name: options.pop(one.name) for one in declarations(Choices) if one.name in options
+    }
+    paths = phenotypes if isinstance(phenotypes, list | tuple) else [phenotypes]
+    layers = mediators if isinstance(mediators, dict) else {"": as_path(mediators)}
+    files = [("phenotypes", as_path(path)) for path in dict.fromkeys(paths)]
+    files += [("mediators", path) for path in layers.values()]
+    reader = Reader(files, choices, layers, imputation)
+    first = [study_from(reader, outcome, extras, **options)]
+    if imputation and len(reader.copies) < 2:
+        raise InputError(
+            f"No file has a column {imputation!r} that numbers two or more imputed copies. Check "
+            "--imputation."
+        )
+    yield first.pop()  # This function must not keep a huge table alive.
+    for copy in reader.copies[1:]:
+        reader.copy = copy
+        with _muted():
+            study = study_from(reader, outcome, extras, **options)
+        yield study

@@ -116,8 +116,9 @@ class Options(Tuning):
         "raise",
         "What to do with missing values.",
         "Refuse them; or drop incomplete samples; or fill in mediators with their means and drop "
-        "samples that lack anything else.",
-        choices=("raise", "drop", "mean"),
+        'samples that lack anything else. "below-limit" does the same, but takes a gap among the '
+        "mediators to mean too little to measure, and fills it with a low value.",
+        choices=("raise", "drop", "mean", "below-limit"),
     )
     level: float = option(
         0.95, "The confidence level of the intervals.", check=between(0, 1, ends=False)
@@ -156,6 +157,10 @@ class Columns(Declared):
         "Each sample's family, litter or subject, such as FID.",
         "Standard errors then allow for any correlation within one.",
     )
+    survey_strata: Any = column(
+        "Each sample's stratum in a survey. The clusters may be numbered within those.",
+        "Standard errors then leave out the differences between strata.",
+    )
     weights: Any = column(
         "Sampling weights: for how many of the population each sample stands.",
         "Only their ratios matter. A sample with a weight of zero is left out.",
@@ -190,6 +195,12 @@ class Preparation(Declared):
         check=between(0, 1),
         metavar="[NAME=]SHARE",
         typed=list[str] | None,
+    )
+    depth: bool = option(
+        True,
+        "For clr and log-cpm: adjust for sequencing depth, if the zeros could carry it.",
+        "A fit does so, with a warning, where depth goes with the exposure.",
+        check=yes_or_no,
     )
     transform_outcome: str | None = option(
         None, "Transform a linear outcome.", choices=("log", "m-value", "rank")

@@ -24,6 +24,7 @@ from .._solvers.sampler import Convergence
 class Clusters:
     codes: Indices  # each sample's cluster, from 0
     covariates: Floats  # an orthonormal basis of those that were projected out
+    strata: Indices | None = None  # each cluster's stratum in a survey
 
 
 @dataclass(frozen=True, eq=False)

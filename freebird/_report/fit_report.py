@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from .._diagnostics import sampler_or_tolerance
+from .._diagnostics import filling, sampler_or_tolerance
 from .._io.output import REPORTS, check_output
 from . import methods_text as words
 from . import trust
@@ -86,7 +86,7 @@ def data_notes(fit: View) -> list[str]:
             f"{words.in_words(record.mediators_dropped)}."
         )
     if record.values_filled:
-        lines.append(f"Filled {_count(record.values_filled, 'missing value')} with the mean.")
+        lines.append(filling(record, fit.options.missing))
     if record.event_level not in (None, "True"):
         lines.append(f"The event was coded {record.event_level!r}.")
     if record.categorical_mediators:
@@ -128,6 +128,8 @@ def methods(fit: View) -> list[str]:
         lines.append(
             f"Four chains gave {record.sweeps:,} draws, with an R-hat of {record.r_hat:.2f}."
         )
+    if fit.imputations:
+        lines.append(f"Fits to {fit.imputations} imputed data sets were pooled by Rubin's rules.")
     if fit.has_parts:
         lines.append(
             "The indirect effect was divided among groups of mediators in one joint fit, as "

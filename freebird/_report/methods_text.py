@@ -40,6 +40,7 @@ def model_sentence(options: Options) -> str:
 
 COLUMNS = {
     "weights": "Both models were fitted with sampling weights.",
+    "survey_strata": "Standard errors allowed for the survey's strata.",
     "entry": "Each sample was at risk only from its own time of entry (late entry).",
     "offset": "The logarithm of each sample's time at risk was an offset.",
 }
@@ -103,6 +104,12 @@ def data_sentences(
         )
     if options.missing == "drop":
         lines.append("Samples with any missing value were left out.")
+    if options.missing == "below-limit":
+        lines.append(
+            "Missing values of mediators were taken to lie below the limit of detection, and were "
+            "replaced by their expected values under a Tobit model given the exposure and "
+            "covariates. Samples that lacked anything else were left out."
+        )
     if options.missing == "mean":
         lines.append(
             "Missing values of mediators were replaced by their means, and samples that lacked "

@@ -51,6 +51,11 @@ def explanations(fit: View) -> list[str]:
     lines = list(fit.family.reading)
     if fit.options.prevalence:
         lines.append(f"Cases were taken to be {100 * fit.options.prevalence:g}% of the population.")
+    if fit.imputations:
+        lines.append(
+            f"The estimates are pooled over {fit.imputations} imputed copies, by Rubin's rules. "
+            "The checks and the notes on the fit are those of the first."
+        )
     if fit.options.interaction:
         lines.append(
             "Indirect is the total natural indirect effect, and interaction is that less the pure "
@@ -95,7 +100,7 @@ def remarks(fit: View, reworded: Callable[[str], str] = str) -> list[pd.DataFram
     found: list[pd.DataFrame | str] = []
     if fit.has_parts:
         found += ["Parts of the indirect effect:", parts_table(fit), *part_notes(fit), ""]
-    found += [*notes(fit.diagnostics), *map(reworded, explanations(fit))]
+    found += [*notes(fit.diagnostics, fit.options.missing), *map(reworded, explanations(fit))]
     found += fit.corrections
     if second := fit.second_opinion:
         shown: pd.DataFrame | str = second.failure

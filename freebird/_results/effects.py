@@ -13,7 +13,7 @@ import pandas as pd
 
 from .._arrays import Floats
 from .._estimators.proportion import fieller
-from .inference import log_chi2_tail, wald_columns, wald_statistic
+from .inference import log_chi2_tail, student_columns, wald_columns, wald_statistic
 from ..errors import InputError, _check_choice
 
 # %% ../../nbs/results/02_effects.ipynb #95469431
@@ -26,6 +26,7 @@ class Effects:
     exposures: tuple[str, ...]
     complete: bool
     level: float
+    df: Floats | None = None  # of each estimate's t distribution, if it is pooled
 
     def in_steps(self, sizes: Floats) -> "Effects":
         sizes = np.tile(sizes, len(self.names))
@@ -44,6 +45,8 @@ class Effects:
     def tidy(self) -> pd.DataFrame:
         effect, exposure = zip(*self.rows, strict=True)
         columns = wald_columns(self.estimates, np.sqrt(np.diag(self.covariance)), self.level)
+        if self.df is not None:
+            columns |= student_columns(columns["estimate"], columns["se"], self.df, self.level)
         return pd.DataFrame({"effect": effect, "exposure": exposure, **columns})
 
     def part(self, effect: str) -> slice:

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['INTRODUCTION', 'warn_of_default', 'finding', 'differs', 'verdict', 'SecondOpinion', 'without_totals',
-           'second_opinion_on']
+           'second_opinion_on', 'compared_with']
 
 # %% ../../nbs/results/06_second_opinion.ipynb #925c25a5
 from collections.abc import Sequence
@@ -78,6 +78,10 @@ def second_opinion_on(first: Effects, refits: Refits) -> SecondOpinion:
         second = refits.effects("bayes")
     except NoRefit as reason:
         return SecondOpinion(None, [], f"There is none. {reason}")
+    return compared_with(first, second)
+
+
+def compared_with(first: Effects, second: Effects) -> SecondOpinion:
     several = len(first.exposures) > 1
     subjects = [f"the {effect} effect" + several * f" of {name}" for effect, name in first.rows]
     return SecondOpinion(second, verdict(without_totals(first), without_totals(second), subjects))

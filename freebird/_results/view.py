@@ -9,7 +9,7 @@ __all__ = ['Run', 'View']
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import pandas as pd
 
@@ -57,9 +57,9 @@ class View:
     groups: Any = None  # of the mediators, if parts are wanted and are not the layers
 
     def in_steps(self, step: float | str | None) -> "View":
-        if step is None:
-            return self
-        sizes = step_sizes(self.study, step)
+        return self if step is None else self.in_sizes(step_sizes(self.study, step))
+
+    def in_sizes(self, sizes: Floats) -> Self:
         effects, study = self.effects.in_steps(sizes), in_steps(self.study, sizes)
         return replace(self, effects=effects, study=study, steps=sizes)
 
@@ -120,6 +120,10 @@ class View:
 
     def tidy(self, exponentiate: bool = False) -> pd.DataFrame:
         return self.on_scale(self.effects.tidy(), exponentiate)
+
+    @property
+    def imputations(self) -> int:
+        return 0
 
     def with_groups(self, groups: Any) -> "View":
         return self if groups is None else replace(self, groups=groups)

@@ -163,6 +163,7 @@ def scan_sets(
     entry: Any = None,
     cause: str | float | None = None,
     offset: Any = None,
+    survey_strata: Any = None,
     step: float | str | None = None,
     out: str | os.PathLike[str] | None = None,
     n_jobs: int | None = None,

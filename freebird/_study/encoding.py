@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 from .._arrays import Floats, Indices
 from .._io.memory import refuse_large
 from .._io.tables.containers import Input, as_floats
-from .._io.tables.labels import doubts, false_labels, tidy_label
+from .._io.tables.labels import doubts, false_labels, meaning_of, tidy_label
 from ..errors import InputError, _listing, _warn
 
 # %% ../../nbs/study/01_encoding.ipynb #02ce7350
@@ -120,6 +120,10 @@ def numbers(item: Input, rows: Indices, precision: type = float) -> Block:
     for j in np.flatnonzero(~plain):
         column = table.iloc[rows, int(j)]
         values[j], text = parse(column, item.title)
+        if text.any() and item.role.startswith("mediators"):
+            meanings = [meaning_of(str(word)) for word in column[text]]
+            values[j, text] = np.array(meanings, float)
+            text[text] = [meaning is None for meaning in meanings]
         if text.any():
             raise text_error(column, text, item.title, "Correct the value, or remove the column.")
     return Block(values, table.columns, item.title)

@@ -37,8 +37,9 @@ def refuse_gaps(gaps: NDArray[np.bool_], item: Input, samples: pd.Index) -> None
         f"Missing values in {item.title}: {describe(gaps, item.table.columns, samples)}. "
         'Use missing="drop" to leave out incomplete samples, or missing="mean" to fill in '
         "mediators and leave out samples that lack anything else."
-        + ' If NA is a real label, give na_values="" to keep it.'
-        * may_be_label
+        + ' If a gap means too little to measure, use missing="below-limit".'
+        * item.role.startswith("mediators")
+        + ' If NA is a real label, give na_values="" to keep it.' * may_be_label
     )
 
 # %% ../../nbs/study/05_losses.ipynb #307e73b9

@@ -5,7 +5,7 @@ come out as what it means, and never as its storage?"""
 
 # %% auto #0
 __all__ = ['ATOMS', 'PLAIN', 'entries', 'storage', 'attribute', 'haven_column', 'vector', 'is_frame', 'is_matrix', 'matrix',
-           'columns', 'chosen_object', 'r_frame']
+           'columns', 'tables_in', 'chosen_object', 'r_frame']
 
 # %% ../../../nbs/io/tables/04_r_files.ipynb #959f414f
 import warnings
@@ -135,22 +135,36 @@ def columns(path: Path, node: Any, name: str, choices: Choices) -> Iterator[pd.S
         )
 
 # %% ../../../nbs/io/tables/04_r_files.ipynb #1ecfe788
+def tables_in(node: Any, name: str) -> dict[str, Any]:
+    """The object itself or, of a list, the tables that it holds. Their names are as in a$b."""
+    if node.info.type.name != "VEC" or is_frame(node):
+        return {name: node} if is_frame(node) or is_matrix(node) else {}
+    names = attribute(node, "names") or [""] * len(node.value)
+    found: dict[str, Any] = {}
+    for k, (own, part) in enumerate(zip(names, node.value, strict=True), 1):
+        found |= tables_in(part, f"{name}${own or k}".lstrip("$"))
+    return found
+
+
 def chosen_object(path: Path, plain: Path, name: object) -> Any:
     import rdata
 
     with open(plain, "rb") as file:
         several = file.read(2) == b"RD"
     root = rdata.parser.parse_file(plain, extension=".rda" if several else ".rds").object
-    if not several:
+    saved = entries(root) if several else {"": root}
+    tables = {k: one for key, node in saved.items() for k, one in tables_in(node, key).items()}
+    if not tables:
         return root
-    saved = entries(root)
-    tables = [key for key, node in saved.items() if is_frame(node) or is_matrix(node)] or list(
-        saved
-    )
-    name = tables[0] if name is None and len(tables) == 1 else name
-    if name not in saved:
+    whole = [key for key in tables if "$" not in key]
+    if name is None:
+        matches = whole if len(whole) == 1 else list(tables)
+    else:
+        matches = [key for key in tables if str(name) in (key, key.rpartition("$")[2]) or not key]
+        matches = [str(name)] if name in matches else matches
+    if len(matches) != 1:
         raise Misfit(f"{path} holds {_listing(tables, 20)}. Name one of them as sheet.", "sheet")
-    return saved[str(name)]
+    return tables[matches[0]]
 
 
 def r_frame(path: Path, plain: Path, choices: Choices) -> pd.DataFrame:

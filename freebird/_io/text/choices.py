@@ -33,7 +33,7 @@ class Choices(Declared):
     )
     sheet: str | int | None = option(
         None,
-        "A workbook's sheet, by its name or its number from 1, or an object of an .RData file.",
+        "A workbook's sheet, by its name or its number from 1, or a table of an R file.",
         kind="str or int, optional",
         metavar="NAME",
     )
@@ -73,6 +73,14 @@ class Choices(Declared):
         'They are parted by a comma, as in "Assay,NPX".',
         metavar="NAMES,VALUES",
     )
+    rank: str | None = option(
+        None,
+        "For a table that lists taxa at every rank: the rank to keep.",
+        "The default is the species.",
+        choices=("phylum", "class", "order", "family", "genus", "species"),
+    )
+    sought: Collection[str] = ()  # the IDs of the study's samples, if they are known
+    stacked_by: str | None = None  # the column that numbers imputed copies
     shared: frozenset[str] = frozenset()  # options that may have been meant for another file
 
     def __post_init__(self) -> None:

@@ -5,7 +5,8 @@ end. Every reader gets its bytes or its lines from here."""
 
 # %% auto #0
 __all__ = ['DAMAGE', 'MARKS', 'Line', 'CHUNK', 'LONGEST_LINE', 'as_path', 'unreadable', 'is_workbook', 'only_member', 'unpacker',
-           'open_both', 'first_bytes', 'unpacked', 'estimated_size', 'encoding_of', 'repaired', 'read_lines']
+           'open_both', 'first_bytes', 'unpacked', 'unpacked_size', 'estimated_size', 'encoding_of', 'repaired',
+           'read_lines']
 
 # %% ../../../nbs/io/text/00_lines.ipynb #68d03b78
 import bz2
@@ -119,13 +120,26 @@ def unpacked(path: Path) -> Iterator[Path]:
         yield plain
 
 # %% ../../../nbs/io/text/00_lines.ipynb #574f2181
+def unpacked_size(path: Path, content: Any, file: IO[bytes]) -> float:
+    """`content` has given 8 MB. Its header packs unlike its rows, so we judge by what follows."""
+    if content is file:
+        return path.stat().st_size
+    before = file.tell()
+    count = 0
+    while count < 2**27 and file.tell() - before < 2**20:
+        if not (block := content.read(2**22)):
+            return 2**23 + count
+        count += len(block)
+    return 2**23 + count * (path.stat().st_size - before) / max(1, file.tell() - before)
+
+
 def estimated_size(path: Path) -> tuple[float, float]:
     """About how many bytes the content has, and how many lines that are not empty."""
     import numpy as np
 
     with open_both(path) as (content, file):
         start = np.frombuffer(content.read(2**23), dtype=np.uint8)
-        scale = path.stat().st_size / max(1, file.tell()) if len(start) == 2**23 else 1.0
+        scale = 1.0 if len(start) < 2**23 else unpacked_size(path, content, file) / 2**23
     ends = (start == ord("\n")) | (start == ord("\r"))
     return len(start) * scale, (1 + np.count_nonzero(ends[1:] & ~ends[:-1])) * scale
 
