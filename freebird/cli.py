@@ -51,6 +51,8 @@ def _flag(one: Declaration, default: Any, typed: Any = None) -> Parameter:
     spelling = one.spelling
     if kind in (bool, bool | None) and "/" not in spelling:
         spelling += f"/--no-{spelling[2:]}"
+    if kind == _Several and default is not None:
+        default = [str(default)]
     metavar = one.metavar or "|".join(one.choices) or None
     annotation = Annotated[kind, Option(spelling, metavar=metavar, help=one.help)]  # type: ignore[valid-type]
     return Parameter(one.name, Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
@@ -180,7 +182,7 @@ def _on_a_cluster(
 
 
 _columns, _reading = [*_exposure, *_flags(Columns)], _flags(Choices, typed=_Several)
-_preparing = _flags(Preparation, min_present=None)
+_preparing = _flags(Preparation)
 _writing, _running = [*_flags(Saving), *_report], [*_flags(Running), *_on_a_cluster]
 
 # %% ../nbs/api/10_cli.ipynb #ca6337c9
@@ -315,7 +317,7 @@ def _scan_sets(**given: Any) -> None:
 
 _of_variants = [
     one
-    for one in _flags(Options, Preparation, min_present=None, **VARIANT_DEFAULTS)
+    for one in _flags(Options, Preparation, **VARIANT_DEFAULTS)
     if one.name
     not in ("prior", "hidden_factors", "prevalence", "interaction", "cause", "grades", "depth")
 ]

@@ -122,6 +122,7 @@ def test_mediators_that_are_a_yes_or_a_no_are_not_skewed():
 
 @pytest.mark.filterwarnings("ignore:The mediators look like raw")
 @pytest.mark.parametrize("kind", ["intensities", "zeros", "dominated"])
+@pytest.mark.filterwarnings("ignore:.*If it failed")
 def test_skewed_mediators_also_after_covariates(kind):
     s, g, predictor, rng = simulated(150, 100)
     raw = {

@@ -111,7 +111,7 @@ def test_long_tables_that_need_a_word(study, traits, fitted):
     pd.concat([olink(g)[1:], controls]).to_csv("m.csv", index=False)
     with pytest.warns(fb.FreebirdWarning, match="Left out sample 'CONTROL'"):
         assert fb.read_table("m.csv", samples=g.index).isna().sum(axis=None).sum() == 1
-    pd.concat([olink(g), olink(g)[:1]]).to_csv("m.csv", index=False)
+    pd.concat([olink(g), olink(g)[:1].assign(NPX=9.5)]).to_csv("m.csv", index=False)
     assert "Line 722 of m.csv repeats" in fitted("")[1]
 
 

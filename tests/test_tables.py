@@ -131,11 +131,11 @@ def test_ids_spelt_another_way(study, respell):
 def test_a_stray_word_is_never_a_category(study, path, turn):
     s, g, y = study
     table = g.join(s).astype(object)
-    table.loc["s07", "dose"] = "<0.1"
+    table.loc["s07", "dose"] = "high"
     (table.T if turn else table).to_csv(path)
     table = fb.read_table(path, samples=y.index)
     with pytest.raises(
-        fb.InputError, match=r"'dose'.*table holds the text '<0.1' for sample 's07'"
+        fb.InputError, match=r"'dose'.*table holds the text 'high' for sample 's07'"
     ):
         fb.mediate(table[["dose"]], g, y)
 

@@ -42,9 +42,10 @@ PARTS = {
     "validation": (
         "Our simulations",
         "Error rates on harder designs, and on real expression.",
-        ["validation/groups"],
+        ["validation/groups", "validation/inputs"],
     ),
     "validation/groups": ("Parts and layers", "Error rates for groups and kinds of mediator.", []),
+    "validation/inputs": ("Gaps and zeros", "What the rules for imperfect measurements do.", []),
     "harness": ("The harness", "The designs and the code that those simulations share.", []),
     "internals": (
         "Internals",

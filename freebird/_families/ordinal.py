@@ -75,7 +75,6 @@ SCALES = [  # each rising. A bar parts the words for one grade.
     "very much|extremely",
     "strongly disagree, disagree, neutral|neither agree nor disagree, agree, strongly agree",
     "underweight, normal|normal weight, overweight, obese",
-    "worse, same|unchanged|stable, better|improved",
     "small, medium, large",
     "0, i, ia, ib, ic, ii, iia, iib, iic, iii, iiia, iiib, iiic, iv, iva, ivb, v",
 ]

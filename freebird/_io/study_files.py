@@ -24,6 +24,7 @@ from .tables.columns import Typing
 from .tables.identifiers import Candidate, Pair, best_pair, match, usual_place
 from .tables.joining import joined
 from .tables.long_tables import as_wide, without_other_rows
+from .tables.measurements import measurement_table
 from freebird._io.tables.readers import (
     all_names,
     check_names,
@@ -33,7 +34,7 @@ from freebird._io.tables.readers import (
 )
 from .tables.spellings import as_headed, respelt
 from .tables.subjects import by_sample, copies_in, one_copy, refuse_stacked
-from .tables.tables import measurement_table, trait_table
+from .tables.tables import trait_table
 from .text.choices import Choices, Misfit
 from .text.lines import as_path
 from .._model.declarations import declarations

@@ -8,7 +8,8 @@ __all__ = ['PRIOR_SQUARED_RESIDUAL', 'NONE_PENDING', 'LARGEST_EXPONENT', 'TWIN_C
            'SWEEPS_PER_EXCHANGE', 'SETTLING_SWEEPS', 'FULL_SWEEPS', 'FULL_LOOKS', 'FLOOR', 'FLOOR_LOOKS', 'AIM',
            'TOLERATED_ERROR', 'TOLERATED_R_HAT', 'FIRST_ROUND', 'DRAGGING', 'MOST_SWEEPS', 'PATIENCE', 'Prior',
            'Pending', 'Regression', 'State', 'Totals', 'slab_exponent', 'project', 'update_coefficients', 'draw_ratios',
-           'tally', 'run_sweeps', 'Twin', 'twins_of', 'Chains', 'warm_up', 'Convergence', 'assess', 'converge']
+           'tally', 'run_sweeps', 'Twin', 'twins_of', 'Chains', 'exchange', 'update_blocks', 'warm_up', 'Convergence',
+           'assess', 'converge']
 
 # %% ../../nbs/solvers/10_sampler.ipynb #6902ebe4
 from collections.abc import Callable, Sequence
@@ -281,47 +282,6 @@ class Chains:
         self.visit_rate = np.maximum(self.visit_rate, np.minimum(1, 2 * self.means().included))
         self.forget()
 
-    def chances(self, state: State, rng: np.random.Generator) -> Floats:
-        """A draw of each group's chances of the components, over that of the spike."""
-        ratios = draw_ratios(self.prior, state.component, rng)
-        ratios[:, 0] = 1.0
-        return ratios
-
-    def exchange(self, state: State, rng: np.random.Generator) -> None:
-        """Propose each exchange of twins with chance one half."""
-        for pair, sign, gap in self.twins:
-            if not self.is_single[pair].all():
-                continue
-            if rng.random() < 0.5 and (difference := state.coef[pair] @ [1, -sign]):
-                change = difference * gap
-                gain = change @ (state.residual - change / 2) / state.variance[0]
-                groups = self.prior.groups[pair]
-                if groups[0] != groups[1]:
-                    chances = np.log(self.chances(state, rng)[groups][:, state.component[pair]])
-                    gain += chances[0, 1] + chances[1, 0] - np.trace(chances)
-                if gain > -rng.standard_exponential():
-                    state.coef[pair] = sign * state.coef[pair[::-1]]
-                    state.component[pair] = state.component[pair[::-1]]
-                    state.residual[:] -= change
-
-    def update_blocks(self, state: State, components: Indices, rng: np.random.Generator) -> None:
-        counts = self.prior.pseudo_counts.copy()
-        for block, component in zip(self.blocks, components, strict=True):
-            counts[block.group, component] += 1
-        for b, block in enumerate(self.blocks):
-            chances = counts[block.group]
-            chances[components[b]] -= 1
-            components[b] = update_block(
-                block,
-                self.prior.variances,
-                chances,
-                state.coef,
-                state.residual,
-                state.variance[0],
-                rng,
-            )
-            chances[components[b]] += 1
-
     def advance(self, sweeps: int) -> None:
         new = np.zeros((CHAINS, sweeps, self.draws.shape[2]))
         shared = self.data, self.prior, self.visit_rate * self.is_single, self.contrasts
@@ -329,9 +289,9 @@ class Chains:
         for chain, (state, rng) in enumerate(zip(self.states, self.generators, strict=True)):
             for start in range(0, sweeps, step):
                 run_sweeps(*shared, state, self.totals, rng, new[chain, start : start + step])
-                self.exchange(state, rng)
+                exchange(self, state, rng)
                 if self.blocks:
-                    self.update_blocks(state, self.block_components[chain], rng)
+                    update_blocks(self, state, self.block_components[chain], rng)
             tick()
         self.draws = np.concatenate([self.draws, new], axis=1)
 
@@ -346,6 +306,47 @@ class Chains:
     def means(self) -> Totals:
         """Each coefficient's chance of being non-zero, its mean, and its mean square."""
         return Totals(*np.array(self.totals) / (CHAINS * self.draws.shape[1]))
+
+# %% ../../nbs/solvers/10_sampler.ipynb #d6f8aeda
+def exchange(chains: Chains, state: State, rng: np.random.Generator) -> None:
+    """Propose each exchange of twins with chance one half."""
+    for pair, sign, gap in chains.twins:
+        if not chains.is_single[pair].all():
+            continue
+        if rng.random() < 0.5 and (difference := state.coef[pair] @ [1, -sign]):
+            change = difference * gap
+            gain = change @ (state.residual - change / 2) / state.variance[0]
+            groups = chains.prior.groups[pair]
+            if groups[0] != groups[1]:
+                ratios = draw_ratios(chains.prior, state.component, rng)
+                ratios[:, 0] = 1.0
+                chances = np.log(ratios[groups][:, state.component[pair]])
+                gain += chances[0, 1] + chances[1, 0] - np.trace(chances)
+            if gain > -rng.standard_exponential():
+                state.coef[pair] = sign * state.coef[pair[::-1]]
+                state.component[pair] = state.component[pair[::-1]]
+                state.residual[:] -= change
+
+
+def update_blocks(
+    chains: Chains, state: State, components: Indices, rng: np.random.Generator
+) -> None:
+    counts = chains.prior.pseudo_counts.copy()
+    for block, component in zip(chains.blocks, components, strict=True):
+        counts[block.group, component] += 1
+    for b, block in enumerate(chains.blocks):
+        chances = counts[block.group]
+        chances[components[b]] -= 1
+        components[b] = update_block(
+            block,
+            chains.prior.variances,
+            chances,
+            state.coef,
+            state.residual,
+            state.variance[0],
+            rng,
+        )
+        chances[components[b]] += 1
 
 # %% ../../nbs/solvers/10_sampler.ipynb #4928f277
 SETTLING_SWEEPS = 35  # If that is too few, R-hat shows it.

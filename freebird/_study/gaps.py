@@ -80,8 +80,11 @@ FAILED = 3.0
 FEWEST, MOST = 10, 200  # mediators
 
 
-def warn_of_failed_samples(block: Block, samples: pd.Index) -> None:
+def warn_of_failed_samples(block: Block, samples: pd.Index, exposure: Floats) -> None:
     values = block.values[:: 1 + len(block.values) // MOST]
+    values = values[np.mean(values == np.median(values, axis=1, keepdims=True), axis=1) < 0.25]
+    basis = np.linalg.qr((exposure - exposure.mean(axis=1, keepdims=True)).T)[0]
+    values = values - values @ basis @ basis.T
     distances = np.abs(values - np.median(values, axis=1, keepdims=True))
     spreads = 1.4826 * np.median(distances, axis=1)  # the standard deviation, if they are normal
     if np.count_nonzero(spreads) < FEWEST:

@@ -36,6 +36,11 @@ def parameters(function):
     return [[p.name, p.kind.name, None if p.default is p.empty else repr(p.default)] for p in found]
 
 
+def default_of(option):
+    """An option that may now be repeated holds its one default in a list."""
+    return option.default[0] if option.multiple and option.default else repr(option.default)
+
+
 def interface():
     """The parameters of every public function, method and command. Attributes have None."""
     names = {}
@@ -54,7 +59,7 @@ def interface():
     root = typer.main.get_command(_app)
     for name, command in {"": root, **root.commands}.items():
         names[f"command {name}"] = [
-            [flag, "KEYWORD_ONLY", None if option.required else repr(option.default)]
+            [flag, "KEYWORD_ONLY", None if option.required else default_of(option)]
             for option in command.params
             for flag in option.opts + option.secondary_opts
         ]

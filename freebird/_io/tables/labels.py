@@ -52,7 +52,8 @@ def false_labels(counts: Mapping[str, int]) -> list[str]:
 
 # %% ../../../nbs/io/tables/01_labels.ipynb #d99e167a
 def is_abbreviation(short: str, long: str) -> bool:
-    return long.isalpha() and long.startswith(short) and len(long) >= len(short) + 2
+    is_word = long.isalpha() and not set(long) <= set("ivx")  # "I" is no short form of "III".
+    return is_word and long.startswith(short) and len(long) >= len(short) + 2
 
 
 def differs_in_punctuation(short: str, long: str) -> bool:

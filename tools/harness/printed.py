@@ -1,4 +1,4 @@
-# Made from nbs/harness/17_commands.ipynb. Edit that.
+# Made from nbs/harness/17_printed.ipynb. Edit that.
 
 
 import shlex
