@@ -15,7 +15,10 @@ WITH_PANDAS2 := $(addprefix tests/test_,input.py tables.py cli.py mediate.py sca
 	scan_variants.py genotype_files.py datasets.py extensions.py reading.py containers.py \
 	family_peers.py plots.py exports.py transform.py guards.py counts_and_grades.py)
 
-.PHONY: demo test lint docs lab bench export outputs results reproduce analyses check-install lock
+QUICK := $(addprefix tests/test_,mediate.py textbook.py cox.py parts.py options.py layout.py \
+	reference.py solvers.py input.py)
+
+.PHONY: demo quick test lint docs lab bench export outputs results reproduce analyses check-install lock
 
 demo: $(ENV)
 	$(BIN)/freebird demo --out demo-output
@@ -29,6 +32,10 @@ test: lint $(OLD)
 	$(BIN)/nbdev-test $(OFFLINE); \
 	PYTHONPATH=$(dir $(OLD)) $(BIN)/pytest -q -n 2 --dist loadfile $(WITH_PANDAS2); \
 	$(BIN)/pytest -q -n 2 --dist loadfile --no-loadscope-reorder
+
+# For everyday work: the library's core, in under two minutes.
+quick: lint
+	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadfile $(QUICK)
 
 lint: $(ENV)
 	$(BIN)/ruff check .

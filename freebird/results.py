@@ -8,6 +8,7 @@ __all__ = ['JointTest', 'Fit']
 
 # %% ../nbs/api/00_results.ipynb #91439bb9
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -24,7 +25,7 @@ from ._report.summary import as_html, as_text
 from ._results.migration import view_of
 from ._results.risk_table import risk_table
 from ._results.sensitivity import Sensitivity
-from ._results.view import View
+from ._results.view import View, named
 from ._study.study import Study
 from .errors import InputError
 
@@ -58,9 +59,20 @@ class JointTest(NamedTuple):
     p_value: float
     neg_log10_p: float
 
+# %% ../nbs/api/00_results.ipynb #4b55ba2d
+class _Versioned:
+    def __getstate__(self: Any) -> dict[str, Any]:
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        return values | {"format_version": FIT_FORMAT_VERSION}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if state.pop("format_version", 1) > FIT_FORMAT_VERSION:
+            raise InputError("This fit was saved by a newer freebird. Upgrade to open it.")
+        vars(self).update(state)
+
 # %% ../nbs/api/00_results.ipynb #d9a10835
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit:
+class Fit(_Versioned):
     """The result of `mediate`, which is the way to make one. It is immutable and can be pickled.
 
     It keeps the adjusted data, so a pickle holds them too. To share results alone, save `tidy()`.
@@ -105,15 +117,6 @@ class Fit:
     _call: dict[str, Any] | None = None  # for the report: options, version, command and warnings
     prior: str | None = None
 
-    def __getstate__(self) -> dict[str, Any]:
-        values = {field.name: getattr(self, field.name) for field in fields(self)}
-        return values | {"format_version": FIT_FORMAT_VERSION}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if state.pop("format_version", 1) > FIT_FORMAT_VERSION:
-            raise InputError("This fit was saved by a newer freebird. Upgrade to open it.")
-        vars(self).update(state)
-
     @cached_property
     def _view(self) -> View:
         return view_of(self.__getstate__())
@@ -133,7 +136,14 @@ class Fit:
         Parameters
         ----------
         exponentiate : bool
-            Give those as ratios, with their intervals. `se` stays that of the logarithm.
+            Give those as ratios, with their intervals. So too if `transform` logged the outcome.
+            `se` stays that of the logarithm.
+
+        Returns
+        -------
+        DataFrame
+            `effect`, `exposure`, `estimate`, `se`, `ci_low`, `ci_high`, `z`, `p_value` and
+            `neg_log10_p`.
 
         Examples
         --------
@@ -153,6 +163,11 @@ class Fit:
             Give the block of this effect, labelled by exposure. The default is the joint
             covariance of the indirect and direct effects, labelled by effect and exposure.
 
+        Returns
+        -------
+        DataFrame
+            A square table, labelled on both sides.
+
         Examples
         --------
         >>> import freebird as fb
@@ -170,6 +185,11 @@ class Fit:
         effect : {"indirect", "direct", "total"}
             Which effect.
 
+        Returns
+        -------
+        JointTest
+            The chi-squared `statistic`, its `df`, and the `p_value`.
+
         Examples
         --------
         >>> import freebird as fb
@@ -180,7 +200,7 @@ class Fit:
         return JointTest(*self._view.effects.joint_test(effect))
 
     def check(self) -> pd.DataFrame:
-        """Look for the ways in which this fit may mislead. It fits the study twice more.
+        """Look for the ways in which this fit may mislead. It fits the study again.
 
         A row that is ok is no proof that all is well, and a clean study now and then has one that
         is not.
@@ -191,9 +211,8 @@ class Fit:
             A row for each `check`, with its `value`, whether it is `ok`, and, if it is not,
             `advice` on what to do next. The checks and their values are:
 
-            - "many mediators": how far ``prior="dense"`` moves the indirect effect, as a z;
             - "other methods": how far another method's indirect effect lies, as a z;
-            - "hidden factors": the effect carried by the leading principal components, as a z;
+            - "hidden factors": how far adjusting for them would move that, in standard errors;
             - "skewed mediators": the share of mediators that are skewed, or mostly zero;
             - "influential samples": the most that one sample moves an effect, in standard errors;
             - "residuals": the strongest of skew, unequal variance and curvature, as a z;
@@ -206,7 +225,7 @@ class Fit:
         >>> fit.check().columns.tolist()
         ['check', 'value', 'ok', 'advice']
         """
-        return self._view.checks.drop(columns=["shareable", "threshold"])
+        return self._view.checks.drop(columns=["shareable", "threshold", "finding"])
 
     def proportion(self) -> pd.DataFrame:
         """The share of each exposure's total effect that is indirect, with Fieller's interval.
@@ -214,6 +233,11 @@ class Fit:
         The columns are `exposure`, `estimate`, `ci_low`, `ci_high` and `note`. If the total effect
         cannot be told from zero, the interval is infinite and the note says so. In the other
         families it is the share of the log ratio.
+
+        Returns
+        -------
+        DataFrame
+            A row for each exposure.
 
         Examples
         --------
@@ -341,6 +365,11 @@ class Fit:
         It is for any family, under incomplete mediation. With many mediators its values are set
         low, to be on the safe side.
 
+        Returns
+        -------
+        Sensitivity
+            The robustness values, and the strengths of the covariates to compare them with.
+
         Examples
         --------
         >>> import freebird as fb
@@ -359,6 +388,8 @@ class Fit:
         exposure: str | None = None,
         step: float | str | None = None,
         groups: Any = None,
+        labels: Mapping[str, str] | None = None,
+        annotation: Any = None,
     ) -> "Axes":
         """Draw on `ax`, or in a new figure, and return the axes.
 
@@ -373,6 +404,13 @@ class Fit:
             Whose diagram to draw. The default is the first exposure's.
         groups : mapping, Series or path, optional
             For "parts": as in `parts`.
+        labels, annotation
+            As in `freebird.report`.
+
+        Returns
+        -------
+        Axes
+            Those that were drawn on.
 
         Examples
         --------
@@ -383,11 +421,20 @@ class Fit:
         """
         from freebird._report.fit_plots import plot
 
-        return plot(self._view.in_steps(step).with_groups(groups), ax, kind, exposure)
+        if groups is not None and kind != "parts":
+            raise InputError('groups is for kind="parts". Give that, or leave it out.')
+        (view,) = named([self._view.in_steps(step).with_groups(groups)], labels, annotation)
+        return plot(view, ax, kind, exposure)
 
     @documented(Reporting)
     def report(
-        self, path: str | os.PathLike[str], *, step: float | str | None = None, groups: Any = None
+        self,
+        path: str | os.PathLike[str],
+        *,
+        step: float | str | None = None,
+        groups: Any = None,
+        labels: Mapping[str, str] | None = None,
+        annotation: Any = None,
     ) -> None:
         """Write one self-contained web page, which works offline and prints well.
 
@@ -400,6 +447,8 @@ class Fit:
             The file to write, ending in .html.
         groups : mapping, Series or path, optional
             Show the indirect effect's `parts` for these groups. Layers are shown unasked.
+        labels, annotation
+            As in `freebird.report`.
 
         Examples
         --------
@@ -407,15 +456,16 @@ class Fit:
         >>> fit = fb.mediate(*fb.simulation.YuKelley().draw(seed=0))
         >>> fit.report("fit.html")
         """
-        from freebird._report.fit_report import write_fit_report
+        from freebird._report.fit_report import Analysis, write_fit_report
 
-        write_fit_report(self._view.in_steps(step).with_groups(groups), as_path(path))
+        (view,) = named([self._view.in_steps(step).with_groups(groups)], labels, annotation)
+        write_fit_report({"": Analysis(view)}, as_path(path))
 
     def summary(self, *, step: float | str | None = None, groups: Any = None) -> str:
-        """The estimates and notes on the fit, as text to print.
+        """The answer, a verdict on how far to trust it, the estimates and notes, as text to print.
 
-        Wherever "zhou" is known to fail, the "bayes" intervals follow as a second opinion. They
-        are computed when they are first shown.
+        The verdict needs the checks. The answer has the dense prior's beside it or, wherever "zhou"
+        is known to fail, that of "bayes". These are computed when they are first shown.
 
         Parameters
         ----------
@@ -424,12 +474,17 @@ class Fit:
         groups : mapping, Series or path, optional
             Show the indirect effect's `parts` for these groups. Layers are shown unasked.
 
+        Returns
+        -------
+        str
+            What printing the fit shows.
+
         Examples
         --------
         >>> import freebird as fb
         >>> fit = fb.mediate(*fb.simulation.YuKelley().draw(seed=0))
-        >>> fit.summary().splitlines()[1]
-        '300 samples, 500 mediators'
+        >>> "300 samples, 500 mediators" in fit.summary()
+        True
         """
         return as_text(self._view.in_steps(step).with_groups(groups))
 

@@ -8,9 +8,9 @@ __all__ = ['paper_design', 'Design', 'plasmode', 'Plasmode', 'YuKelley', 'run_st
            'zhang_star', 'guo']
 
 # %% ../nbs/simulation/06_simulation.ipynb #92c53430
+from ._simulation.comparators import guo, least_squares, naive, zhang, zhang_star
 from ._simulation.designs import Design, paper_design
 from ._simulation.plasmodes import Plasmode, YuKelley, plasmode
-from ._simulation.rivals import guo, least_squares, naive, zhang, zhang_star
 from ._simulation.runner import run_study
 
 _all_ = [

@@ -2,6 +2,7 @@
 
 import os
 import re
+import shlex
 import socket
 import subprocess
 import sys
@@ -12,6 +13,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from freebird._api.demo import write_study
 from freebird._simulation.cohort import (
     DRIVER,
     PATHWAY,
@@ -41,7 +43,8 @@ WITH_REPORTS = "liver", "paracetamol", "infants", "arthritis"
 
 
 def source(name, kind):
-    (path,) = NBS.glob(f"*/[0-9][0-9]_{name}.ipynb")
+    patterns = f"guide/??_{name}.ipynb", f"analyses/??_{name}.ipynb", f"{name}.ipynb"
+    (path,) = (path for pattern in patterns for path in NBS.glob(pattern))
     return "\n".join(cell.source for cell in nbformat.read(path, 4).cells if cell.cell_type == kind)
 
 
@@ -149,3 +152,84 @@ def test_the_slurm_script_waits_for_a_slow_scheduler(study, bed, tmp_path):
     done = subprocess.run([folder / "job"], cwd=tmp_path, env=env, capture_output=True, timeout=180)
     assert done.returncode == 0, done.stderr.decode()
     assert len(pd.read_parquet(tmp_path / "variants.parquet")) == 300
+
+
+@pytest.fixture
+def manual_files(tmp_path, monkeypatch):
+    """Simulated files with the names and columns that the manual's commands use."""
+    rng = np.random.default_rng(0)
+    n = 240
+    dose = rng.normal(size=n)
+    proteins = pd.DataFrame(rng.normal(8, 1, (n, 12))).add_prefix("seq")
+    proteins["seq0"] += dose
+    harm = 0.4 * (proteins["seq0"] - 8)
+    is_case = np.arange(n) % 2
+    columns = {
+        "dose": dose,
+        "obese": dose > 0,
+        "response": harm + rng.normal(size=n),
+        "crp": np.exp(0.2 * (harm + rng.normal(size=n))),
+        "age": rng.uniform(40, 70, n),
+        "sex": rng.choice(["F", "M"], n),
+        "stage": rng.choice(["I", "II", "III"], n),
+        "status": np.where(is_case, "case", "control"),
+        "years": rng.exponential(10, n) / np.exp(harm),
+        "what": rng.choice(["none", "stroke", "death"], n),
+        "attacks": rng.poisson(np.exp(harm)),
+        "log_years": rng.normal(0, 0.1, n),
+        "change": rng.choice(["worse", "same", "better"], n),
+        "subject": np.arange(n) // 2,
+        "set": np.arange(n) // 2,
+        "stratum": np.arange(n) // 60,
+        "w": rng.uniform(1, 2, n),
+        "age_in": rng.uniform(40, 50, n),
+        **{name: rng.integers(2, size=n) for name in ("died", "CNSR", "diabetes", "cancer")},
+        **{name: rng.uniform(51, 70, n) for name in ("age_diabetes", "age_cancer")},
+    }
+    monkeypatch.chdir(tmp_path)
+    samples = pd.DataFrame(columns).rename(index="s{}".format).rename_axis("id")
+    proteins.index = samples.index
+    samples.to_csv("samples.csv")
+    proteins.to_csv("proteins.tsv", sep="\t")
+    counts = pd.DataFrame(rng.poisson(40, (n, 30)), samples.index).add_prefix("taxon")
+    counts.to_csv("counts.tsv", sep="\t")
+    copies = [samples.assign(**{".imp": k, "age": samples["age"] + k * dose}) for k in (1, 2)]
+    pd.concat(copies).to_csv("stacked.csv")
+    Path("annotation.csv").write_text("probe,symbol,group\nseq0,IL6,cytokines\n")
+    Path("plan.toml").write_text("".join(quoted("biobank", "toml")))
+
+
+def commands_in(page):
+    script = "".join(quoted(page, "sh")).replace("\\\n", " ")
+    for name, value in re.findall(r'(?m)^(\w+)="(.*)"$', script):
+        script = script.replace(f"${name}", value)
+    lines = [shlex.split(line, comments=True) for line in script.splitlines()]
+    return [words[1:] for words in lines if words[:1] == ["freebird"]]
+
+
+# The script for SLURM has its own test.
+PAGES = {path.stem[3:] for path in NBS.glob("guide/*.ipynb")} - {"machines"} | {"index"}
+
+
+@pytest.mark.parametrize("page", sorted(filter(commands_in, PAGES)))
+@pytest.mark.usefixtures("manual_files")
+def test_every_command_that_the_manual_prints(run, page):
+    if page == "scans":
+        write_study(Path(), genes=100)
+    for words in commands_in(page):
+        status, _, messages = run(*words)
+        assert status == 0, (words, messages)
+
+
+@pytest.mark.usefixtures("manual_files")
+def test_the_manual_s_plan_and_its_table_of_designs(run):
+    assert run("run", "plan.toml")[0] == 0
+    flags = re.findall(r"\| `(--[^`]+)` \|", source("sampling", "markdown"))
+    assert len(flags) == 8
+    for words in map(str.split, flags):
+        is_of_cases = "--prevalence" in words or "set" in words
+        file = "stacked.csv" if "--imputation" in words else "samples.csv"
+        study = "--phenotypes", file, "--mediators", "proteins.tsv", "--exposure", "obese"
+        outcome = "status" if is_of_cases else "response"
+        status, text, messages = run("fit", *study, "--outcome", outcome, "--no-check", *words)
+        assert (status, "odds ratio" in text) == (0, is_of_cases), (words, messages)

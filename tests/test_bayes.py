@@ -6,6 +6,7 @@ import pytest
 import statsmodels.api as sm
 from arviz_stats.base import array_stats
 from scipy.signal import lfilter
+from scipy.stats import binom
 
 import freebird as fb
 from freebird import results
@@ -62,11 +63,15 @@ def pathway(rng, n, acting, p=600):
 @pytest.mark.parametrize(("acting", "prior"), [(30, "sparse"), (150, "dense")])
 def test_a_pathway_is_covered(acting, prior):
     rng, errors = np.random.default_rng(0), []
-    for _ in range(40):
+    for _ in range(100):
         *data, truth = pathway(rng, 200, acting)
-        row = indirect(*data, prior=prior)
+        with sampler.aiming(sampler.ROUGH_AIM):
+            row = indirect(*data, prior=prior)
         errors.append((row["estimate"] - truth) / row["se"])
-    assert abs(np.mean(errors)) < 0.9  # which would be a coverage of 85%
+    # We aim at a coverage of 90%, which allows a bias of 0.65 standard errors. The mean of 100
+    # errors has a Monte Carlo error of 0.1.
+    assert abs(np.mean(errors)) < 0.65 + 2 * 0.1
+    assert np.sum(np.abs(errors) < 1.96) >= binom.ppf(0.01, 100, 0.9)
 
 
 def test_with_two_samples_for_each_mediator_it_is_least_squares(study):
@@ -211,11 +216,13 @@ def test_near_copies_that_the_exposure_tells_apart_converge(family):
     s, g = rng.normal(size=300), rng.normal(size=(300, 1000))
     g[:, 500:] = g[:, :500] + 0.02 * g[:, 500:]
     g[:, :40] += 0.5 * s[:, None]
-    y = g[:, :5].sum(axis=1) - 2 * s + rng.normal(size=300)
-    fit = fb.mediate(s, g, y if family == "linear" else y > 0, method="bayes", family=family)
+    eta = 0.5 * g[:, :5].sum(axis=1) - s
+    y = eta + rng.normal(size=300) if family == "linear" else eta > rng.logistic(size=300)
+    fit = fb.mediate(s, g, y, method="bayes", family=family)
     row = fit.tidy().iloc[0]
-    assert fit.diagnostics.sweeps < 30_000
-    assert row["ci_high"] > 0
+    assert fit.diagnostics.monte_carlo_error <= sampler.TOLERATED_ERROR
+    assert fit.diagnostics.r_hat <= sampler.TOLERATED_R_HAT
+    assert abs(row["estimate"] - 5 * 0.5 * 0.5) < 3 * row["se"]
 
 
 def test_a_fit_from_a_later_format_is_refused(study, monkeypatch):

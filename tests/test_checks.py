@@ -12,7 +12,6 @@ from freebird._results import refits
 from harness.simulated_outcomes import censored_times, diagnoses
 
 NAMES = [
-    "many mediators",
     "other methods",
     "hidden factors",
     "skewed mediators",
@@ -61,21 +60,18 @@ def test_the_table(family, complete):
 
 def test_clean_studies_mostly_pass():
     passed = [fitted(*simulated(100, 150, seed)).check()["ok"].all() for seed in range(30)]
-    assert sum(passed) >= 20  # At the promised 85%, fewer has a chance of 0.3%.
+    assert sum(passed) >= 22  # At the promised 90%, fewer has a chance of 0.2%.
 
 
-def test_many_mediators():
-    s, g, _, rng = simulated(600, 1000)
-    shifts = rng.choice([-0.15, 0.15], 1000)
-    g += np.outer(s, shifts)
+def test_the_dense_prior_stands_beside_the_sparse_one():
+    s, g, *_ = simulated(200, 300)
     sparse, dense = (
-        row(fitted(s, g, 0.3 * g @ shifts, np.random.default_rng(1), prior=prior), NAMES[0])
+        fitted(s, g, g[:, 0], np.random.default_rng(1), prior=prior)
         for prior in ("sparse", "dense")
     )
-    assert not sparse["ok"]
-    assert 'prior="dense"' in sparse["advice"]
-    assert dense["value"] == pytest.approx(sparse["value"])
-    assert dense["ok"]  # That fit has done what the advice would be.
+    estimate = dense.tidy()["estimate"][0]
+    assert f"If many of the mediators each act a little, it is {estimate:#.3g}" in sparse.summary()
+    assert "If many" not in dense.summary()
 
 
 def test_other_methods():
@@ -112,7 +108,7 @@ def test_what_clusters_share_by_chance_is_no_hidden_factor():
 
 def test_small_clean_studies_mostly_pass():
     passed = [fitted(*simulated(20, 4, seed)).check()["ok"].all() for seed in range(30)]
-    assert sum(passed) >= 20
+    assert sum(passed) >= 22
 
 
 def test_mediators_that_are_a_yes_or_a_no_are_not_skewed():
@@ -151,7 +147,7 @@ def test_an_influential_sample_is_named_but_not_in_the_report(tmp_path):
     page = html.unescape((tmp_path / "fit.html").read_text())
     assert "Leaving out one sample" in page
     assert "patient7x" not in page
-    assert page.index("Not every check is ok") < page.index("<h2>Effects")
+    assert page.index("should be read with caution") < page.index("<h2>Effects")
     assert all(name in page for name in NAMES)
 
 
@@ -173,14 +169,13 @@ def test_curvature(family):
 
 
 @pytest.mark.parametrize("method", ["zhou", "balanced", "bayes"])
-def test_it_costs_two_refits_and_the_summary_none_of_its_own(method, monkeypatch):
+def test_the_summary_and_the_checks_share_their_refits(method, monkeypatch):
     calls, fitter = [], refits.estimate
     monkeypatch.setattr(refits, "estimate", lambda *args: calls.append(1) or fitter(*args))
     fit = fitted(*simulated(80, 100), method=method)
-    assert "check()" in fit.summary()
-    assert len(calls) == (method == "zhou")
-    fit.check(), fit.check()
-    assert len(calls) == 2
+    assert calls == []
+    fit.summary(), fit.check(), fit.summary()
+    assert len(calls) == 1 + (method == "bayes")  # another method, and the dense prior
 
 
 @pytest.mark.parametrize(("n", "p"), [(7, 1), (8, 300), (30, 3), (2500, 8)])
@@ -219,4 +214,4 @@ def test_the_command_prints_the_rows_that_are_not_ok(run, tmp_path):
     assert "dense prior" in text
     assert "- residuals: The residuals show unequal variance. Fit again with --se robust" in text
     assert "skewed mediators" not in text
-    assert "check" not in run(*words, "--no-check")[1]
+    assert "residuals" not in run(*words, "--no-check")[1]

@@ -17,9 +17,8 @@ from freebird._results.check_table import check_lines
 
 def printed(fit):
     """The summary, with the checks in place of the line that points to them."""
-    return "\n".join(
-        [*fit.summary().splitlines()[:-1], *map(with_flags, check_lines(fit.check())), ""]
-    )
+    summary = fit.summary().partition("\n\nRun check()")[0]
+    return "\n".join([summary, "", *map(with_flags, check_lines(fit.check())), ""])
 
 
 @pytest.fixture

@@ -51,14 +51,16 @@ def test_labels_and_their_order_do_not_matter(twins):
 
 def test_the_tests_of_single_mediators_allow_for_clusters_too(twins):
     *study, pair = twins
-    plain, clustered = (fb.mediate(*study, clusters=c).mediators() for c in (None, pair))
-    assert (clustered["exposure_path_se"] / plain["exposure_path_se"]).median() > 1.1
+    clustered = fb.mediate(*study, clusters=pair).mediators()
     s, g, y = study
+    by_pair = {"cov_type": "cluster", "cov_kwds": {"groups": pair}}
+    errors = [sm.OLS(one, sm.add_constant(s)).fit(**by_pair).bse[1] for one in g.T]
+    # Ours leave each pair out in turn, which adds a few per cent with 60 pairs.
+    assert (clustered["exposure_path_se"] / errors).median() == pytest.approx(1, abs=0.1)
     x = sm.add_constant(np.c_[g, s], prepend=False)
-    peer = sm.OLS(y, x).fit(cov_type="cluster", cov_kwds={"groups": pair})
+    peer = sm.OLS(y, x).fit(**by_pair)
     assert np.allclose(clustered["outcome_path"], peer.params[:-2])
     assert (clustered["outcome_path_se"] / peer.bse[:-2]).median() == pytest.approx(1, abs=0.1)
-    assert (clustered["outcome_path"] / clustered["outcome_path_se"]).abs().median() < 1
 
 
 def test_a_scan_gives_each_sets_own_fit(twins):

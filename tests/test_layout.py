@@ -138,3 +138,25 @@ def test_no_saved_output_holds_a_warning():
         for output in (output for cell in cells(path) for output in cell.outputs):
             assert output.get("name") != "stderr", path
             assert "Warning:" not in output.get("text", ""), path
+
+
+@pytest.mark.parametrize(
+    "path",
+    sorted(NBS.glob("method/[!p]*/*.ipynb")) + sorted(NBS.glob("method/plain/*.ipynb")),
+    ids=name_of,
+)
+def test_a_later_chapter_has_the_running_example_a_figure_and_an_exercise(path):
+    assert any("running_example import" in cell.source for cell in cells(path))
+    assert any("image/png" in out.get("data", {}) for cell in cells(path) for out in cell.outputs)
+    assert any("<summary>Solution" in cell.source for cell in cells(path, "markdown"))
+
+
+def test_one_assignment_a_line():
+    """But for the few whose values depend on one another, such as a swap."""
+    code = [exported(path) for path in MODULES.values()]
+    nodes = [node for source in code for node in ast.walk(ast.parse(source))]
+    several = [
+        n for n in nodes if isinstance(n, ast.Assign) and isinstance(n.targets[0], ast.Tuple)
+    ]
+    count = sum(isinstance(node.value, ast.Tuple) for node in several)
+    assert count < sum(source.count("\n") for source in code) / 1000

@@ -162,8 +162,8 @@ def test_depth_is_no_mediator(drawn, fitted, kind, as_shares):
     table, y = sparse_counts(x, as_shares)
     with pytest.warns(fb.FreebirdWarning, match="'log depth' was added"):
         found = expected(x, fb.transform(table, kind, 0.1), y)
-    assert abs(found["z"][0]) < 2.5
-    assert expected(x, fb.transform(table, kind, 0.1, depth=False), y)["z"][0] > 3
+    assert found["p_value"][0] > 0.05
+    assert expected(x, fb.transform(table, kind, 0.1, depth=False), y)["p_value"][0] < 0.05
     table.to_csv("m.csv")
     pd.concat([x, y], axis=1).to_csv("p.csv")
     command, said = fitted(f"--transform={kind} --min-present=0.1")

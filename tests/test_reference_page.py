@@ -26,6 +26,8 @@ def test_parameters(name):
         entries = re.findall(r"^(\w[\w, ]*)(?: : .*)?\n    \S", inspect.getdoc(item), re.M)
         wanted = {one for one in inspect.signature(item).parameters if one[0] != "_"} - {"self"}
         assert wanted <= set(", ".join(entries).split(", ")), item
+        if inspect.isfunction(item) and inspect.signature(item).return_annotation is not None:
+            assert "Returns\n" in item.__doc__, item
 
 
 @pytest.mark.parametrize("name", PUBLIC)

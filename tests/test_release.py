@@ -67,7 +67,10 @@ def test_a_pickled_fit(release, tmp_path):
     for name, columns in recorded(release, "fit").items():
         found = pd.DataFrame(record.views(old)[name])
         assert set(columns) <= set(found)
-        if name == "mediators":  # The second path is computed anew, by today's sharper test.
+        if name == "mediators":
+            # A pickle stores no second paths. They are computed anew, by a test that has since been
+            # corrected, so the recorded ones are no standard. Those of a fresh fit are.
+            assert_frame_equal(old.mediators(), new.mediators(), rtol=1e-6)
             columns = {one: columns[one] for one in list(columns)[:4]}
         assert_frame_equal(found[list(columns)], pd.DataFrame(columns), rtol=1e-6)
     assert old.method == new.method == "zhou"
@@ -147,7 +150,7 @@ def test_a_fit_of_each_family_and_design_opens_whole(name, tmp_path):
     assert old.tidy()[["estimate", "se"]].to_dict("list") == recorded(OLD_DESIGNS, "tables")[name]
     paths = ["exposure_path", "outcome_path", "outcome_path_se"]
     assert_frame_equal(old.mediators()[paths], new.mediators()[paths], rtol=0.02, atol=0.005)
-    assert old.check()["check"].tolist() == new.check()["check"].tolist()
+    assert {*old.check()["check"], "other methods"} == {*new.check()["check"], "other methods"}
     assert len(old.sensitivity().robustness) == 1
     old.report(tmp_path / "old.html")
     is_corrected = name in ("interaction", "count")

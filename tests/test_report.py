@@ -63,7 +63,9 @@ def view(page):
 def everything_in(path):
     """The text of a report, and that of its figures."""
     source = path.read_text(encoding="utf-8")
-    figures = [base64.b64decode(data).decode() for data in re.findall(r'base64,([^"]+)', source)]
+    figures = [
+        base64.b64decode(data).decode() for data in re.findall(r'svg\+xml;base64,([^"]+)', source)
+    ]
     words = [word for svg in figures for word in re.findall(r">([^<]+)</text>", svg)]
     return html.unescape(re.sub(r'base64,[^"]+', "", source) + " ".join(words))
 
@@ -80,11 +82,9 @@ def test_a_fit(study, view, page, tmp_path):
     assert seen["headings"][:-7] == [
         "Samples",
         "Effects",
-        "Checks",
-        "Second opinion",
-        "Share mediated",
         "Leading mediators",
-        "Sensitivity to confounding",
+        "Checks",
+        "Sensitivity analyses",
     ]
     assert len(seen["images"]) == 4
     row = fit.tidy().iloc[0]
@@ -104,12 +104,8 @@ def test_other_families(study, view, tmp_path, family):
     fit = fb.mediate(s, g, outcome, family=family, event=(y < 2) if family == "survival" else None)
     fit.report(tmp_path / "a.html")
     seen = view(tmp_path / "a.html")
-    assert seen["headings"][:4] == [
-        "Samples",
-        "Effects",
-        "Checks",
-        "Share mediated",
-    ]
+    assert seen["headings"][:2] == ["Samples", "Effects"]
+    assert seen["headings"][3:5] == ["Checks", "Sensitivity analyses"]
     assert f"by an estimated {fit.tidy(exponentiate=True)['estimate'][0]:#.3g}" in seen["text"]
     assert ("fake an indirect effect" in seen["text"]) == (family == "binary")
 
@@ -143,7 +139,7 @@ def test_every_family_and_design_as_a_reviewer_sees_it(view, tmp_path, family, d
     text, whole = view(tmp_path / "a.html")["text"], everything_in(tmp_path / "a.html")
     assert said in text
     assert "Genus0\t" in text
-    assert "Sensitivity to confounding" in text
+    assert "A hidden confounder" in text
     assert not re.search(r"= True|\[True|Firmicutes", whole)
     if "strata" not in design:
         assert re.search(r"no smoker\t150\t.*\n\s*smoker\t150\t", text)
@@ -173,7 +169,7 @@ def test_names_stay_text(study, view, page, tmp_path):
     seen = page.evaluate(SEEN)
     assert HOSTILE[:-1] in seen["text"]
     assert HOSTILE[:-1] in page.title()
-    assert len(seen["images"]) == 6
+    assert len(seen["images"]) == 3  # Several groups share each figure.
     assert all(seen["images"])
     assert seen["overflow"] == 0
 
@@ -281,9 +277,10 @@ def test_the_fit_command(run, files, study, view, tmp_path):
         "p.csv: text with commas",
         "Left out 1 sample",
         "seed 3",
-        f"--report '{tmp_path}/a b.html'",
+        'report = "a b.html"',
     ]:
         assert expected in text
+    assert tmp_path.name not in text
     expected = fb.mediate(*(part[:-1] for part in study), seed=3).mediators()
     assert fb.read_results(tmp_path / "mediators.csv")["q_value"].tolist() == pytest.approx(
         expected["q_value"].tolist()

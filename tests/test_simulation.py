@@ -49,10 +49,10 @@ def test_a_replicate_must_return_named_numbers():
         fb.simulation.run_study(lambda rng, n: {f"x{n}": 1.0}, {"n": [1, 2]}, n_jobs=1)
 
 
-@pytest.mark.parametrize("rival", [fb.simulation.guo, fb.simulation.zhang])
-def test_rounding_does_not_decide_whether_a_rival_selects(rival):
+@pytest.mark.parametrize("comparator", [fb.simulation.guo, fb.simulation.zhang])
+def test_rounding_does_not_decide_whether_a_comparator_selects(comparator):
     for seed in range(20):
         rng = np.random.default_rng(seed)
         s, g, y = rng.normal(size=80), rng.normal(size=(80, 40)), rng.normal(size=80)
-        one, other = (rival(s, unit * g, y)["p_value"] for unit in (1, 3.7))
+        one, other = (comparator(s, unit * g, y)["p_value"] for unit in (1, 3.7))
         assert one == pytest.approx(other, rel=1e-3)

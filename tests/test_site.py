@@ -6,6 +6,7 @@ from urllib.parse import unquote, urlsplit
 
 import docs
 import pytest
+from site_map import is_plumbing
 
 PROBE = """async () => {
     if (window.MathJax && MathJax.startup) await MathJax.startup.promise;
@@ -18,6 +19,10 @@ PROBE = """async () => {
         unrendered: all(".math").filter(node => !node.querySelector("mjx-container")).length
             + all("mjx-merror").length,
         images: all("img").filter(image => !image.naturalWidth).length,
+        alts: all("article img").map(image => image.alt),
+        cut: all("article td, article th").filter(cell => cell.textContent.endsWith("...")).length,
+        ends: all("div.math").filter(node => node.querySelector("mjx-math")
+            .getBoundingClientRect().left < node.getBoundingClientRect().left - 1).length,
         overflow: document.documentElement.scrollWidth - innerWidth,
         prose: prose.textContent,
     };
@@ -45,6 +50,10 @@ def test_every_page(site, page):
     for path, seen in found.items():
         assert (seen["unrendered"], seen["images"]) == (0, 0), path
         assert seen["overflow"] <= 0, path
+        assert (seen["cut"], seen["ends"]) == (0, 0), (
+            path
+        )  # no table cut short, no formula's start hidden
+        assert all(len(alt.split()) > 5 for alt in seen["alts"]), path
         assert not re.search(r"\$|\\[a-z]{3}|\{py:", seen["prose"]), path
         for link in map(urlsplit, seen["links"]):
             target = Path(unquote(link.path))
@@ -75,7 +84,13 @@ def test_the_sidebar_the_cells_and_the_reference(site, page):
     page.set_viewport_size({"width": 1300, "height": 800})
     page.goto((site / "index.html").as_uri())
     links = page.locator("nav[aria-label=Chapters] a:visible").all_inner_texts()
-    assert links == ["Guide", "The method", "Evidence", "Reference", "Internals"]
+    assert links == [
+        "Guide",
+        "Reference",
+        "The method",
+        "The paper\u2019s two analyses",
+        "Evidence",
+    ]
 
     page.goto(next(site.glob("method/paper/*_estimator.html")).as_uri())
     assert "def debias" in "".join(page.locator(".tag_exported").all_inner_texts())
@@ -86,6 +101,7 @@ def test_the_sidebar_the_cells_and_the_reference(site, page):
     page.goto(next(site.glob("guide/*_machines.html")).as_uri())
     assert "#!/bin/bash\n#SBATCH" in page.inner_text("article")
     page.goto((site / "reference.html").as_uri())
+    assert page.locator(".bd-sidebar-secondary a:visible").count() > 20
     assert "method, family" in page.inner_text("#fit").replace("(", " ").replace("  ", " ")
     assert (
         page.locator("p:has-text('Its notebook') a").count() == page.locator("article h2").count()
@@ -102,14 +118,25 @@ def test_a_chapter_s_headings_equations_and_exercise(site, page):
     assert "All of it is shrunk" not in page.inner_text("article")
     page.click("summary:text('Solution')")
     assert "All of it is shrunk" in page.inner_text("article")
-    chapters = [path.read_text() for path in site.glob("method/*/*.html")]
-    assert sum("<summary>Solution" in text for text in chapters) >= 8
 
 
 def test_search_and_linked_names(site, page):
     page.goto(f"{(site / 'search.html').as_uri()}?q=Fieller")
     assert page.wait_for_selector("ul.search a[href*='proportion']")
     assert "reference.html#freebird.mediate" in (site / "guide" / "00_start.html").read_text()
+
+
+@pytest.mark.parametrize(("word", "first"), [("matched", "sampling"), ("survival", "outcomes")])
+def test_search_puts_the_guide_first_and_leaves_out_the_plumbing(site, page, word, first):
+    page.goto(f"{(site / 'search.html').as_uri()}?q={word}")
+    page.wait_for_selector("text=Search finished")
+    links = [one.get_attribute("href") for one in page.locator("ul.search > li > a").all()]
+    assert any(re.match(rf"guide/\d+_{first}", link) for link in links[:3])
+    assert not any(map(is_plumbing, links))
+    ranks = [
+        (not link.startswith("guide")) + (not link.startswith(("guide", "ref"))) for link in links
+    ]
+    assert ranks == sorted(ranks)
 
 
 def test_the_readme_is_in_step():

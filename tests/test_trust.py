@@ -17,7 +17,7 @@ EVERYTHING = trust.recommendation, trust.table, trust.boundary, trust.on_the_pap
     [
         ("index", (trust.in_brief,)),
         ("guide/*_methods", EVERYTHING),
-        ("guide/*_limits", (trust.boundary, trust.on_the_paper)),
+        ("guide/*_limits", (trust.boundary, trust.other_limits)),
         ("method/beyond/01_bayes", (trust.boundary,)),
     ],
 )
@@ -32,6 +32,5 @@ def test_saved_pages_quote_the_evidence(page, parts):
 @pytest.mark.parametrize("method", ["zhou", "balanced", "bayes"])
 def test_a_report_gives_its_own_methods_record(study, method, tmp_path):
     fb.mediate(*study, method=method).report(tmp_path / "fit.html")
-    figures = trust.evidence()["worst"]
-    expected = f"{figures['10 to 50'][method]:.0%} with 10 to 50, and {figures['150'][method]:.0%}"
+    expected = f"{trust.worst('up to 50', method)} with up to 50, and {trust.worst('150', method)}"
     assert expected in (tmp_path / "fit.html").read_text()

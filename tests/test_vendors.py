@@ -196,8 +196,9 @@ def test_rows_of_traits_around_the_ids(place, corner):
 
 
 def test_a_list_of_tables_in_r():
-    table = pd.DataFrame(VALUES, columns=list("abcdef")).assign(id=IDS).set_axis(range(1, 31))
-    table = table.astype({"id": "string"})
+    table = pd.DataFrame(VALUES, columns=list("abcdef")).assign(id=IDS)
+    table = table.astype({"id": object}).set_axis(pd.RangeIndex(1, 31))
+    table.columns = table.columns.astype(object)
     rdata.write_rds("a.rds", {"proteins": table, "more": {"lipids": table[["id", "a"]]}})
     rdata.write_rda("a.RData", {"study": {"proteins": table, "lipids": table[["id", "a"]]}})
     for name in ("a.rds", "a.RData"):

@@ -12,13 +12,13 @@ from typing import Any
 
 import nbformat
 from nbconvert import MarkdownExporter
-from site_map import SIDEBAR, contents_pages, exporters, reference_page
+from site_map import SIDEBAR, contents_pages, exporters, is_plumbing, reference_page
 
 import freebird
 
 ROOT = Path(__file__).resolve().parent.parent
 NBS, SITE = ROOT / "nbs", ROOT / "_site"
-DIRECTIVE = re.compile(r"^#\s?\|\s*(\w+).*\n?", re.MULTILINE)
+DIRECTIVE = re.compile(r"^#\s?\|\s*([\w-]+):? ?(.*)\n?", re.MULTILINE)
 PUBLIC = re.compile(rf"(?<!\[)`(?:fb\.)?({'|'.join(freebird.__all__)})`")
 
 
@@ -28,11 +28,13 @@ def readable(path: Path) -> Any:
     cells = []
     for cell in notebook.cells:
         if cell.cell_type == "code":
-            directives = DIRECTIVE.findall(cell.source)
+            directives = dict(DIRECTIVE.findall(cell.source))
             cell.source = DIRECTIVE.sub("", cell.source)
             cell.outputs = [out for out in cell.outputs if out.get("name") != "stderr"]
             if "hide" in directives or not cell.source.strip():
                 continue
+            if "fig-alt" in directives:
+                cell.metadata["mystnb"] = {"image": {"alt": directives["fig-alt"]}}
             if "echo" in directives:  # `#| echo: false` shows only the output.
                 cell.metadata["tags"] = ["remove-input"]
             elif {"export", "exporti", "harness"} & set(directives):
@@ -75,6 +77,8 @@ def write_sources(source: Path) -> None:
         for cell in notebook.cells:
             if cell.cell_type == "markdown":
                 cell.source = PUBLIC.sub(r"{py:obj}`~freebird.\1`", cell.source)
+        if is_plumbing(name):
+            notebook.metadata["nosearch"] = True
         is_to_copy = name.startswith(("index", "guide", "analyses"))  # Its examples stay whole.
         notebook.cells = [
             part for cell in notebook.cells for part in with_imports_folded(cell, is_to_copy)

@@ -1,7 +1,7 @@
 """Export the notebooks, or with --check, fail if that would change anything.
 
-The library goes to `freebird/`. The cells marked `#| harness`, which only the evidence needs, go to
-`tools/harness/`, and so stay out of the wheel.
+The library goes to `freebird/`. The cells marked `#| harness`, which only the evidence and the book
+need, go to `tools/harness/`, and so stay out of the wheel.
 
 nbdev leaves the modules of deleted notebooks behind, so the export runs in an empty copy of the
 project. Files that did not change are not touched, which keeps numba's cache of them valid.
@@ -24,11 +24,13 @@ def modules(project: Path) -> dict[Path, bytes]:
 
 def harness() -> dict[Path, bytes]:
     found = {Path("tools/harness/__init__.py"): b""}
-    for path in (ROOT / "nbs" / "harness").glob("*.ipynb"):
+    for path in (ROOT / "nbs").rglob("*.ipynb"):
         cells = json.loads(path.read_text(encoding="utf-8"))["cells"]
         code = ["".join(c["source"][1:]) for c in cells if c["source"][:1] == ["#| harness\n"]]
-        text = "\n\n\n".join([f"# Made from nbs/harness/{path.name}. Edit that.", *code])
-        found[Path("tools/harness", f"{path.stem[3:]}.py")] = f"{text}\n".encode()
+        if code and ".ipynb_checkpoints" not in path.parts:
+            heading = f"# Made from {path.relative_to(ROOT).as_posix()}. Edit that."
+            text = "\n\n\n".join([heading, *code])
+            found[Path("tools/harness", f"{path.stem[3:]}.py")] = f"{text}\n".encode()
     return found
 
 

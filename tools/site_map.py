@@ -24,18 +24,25 @@ PARTS = {
             "method/outcomes",
             "method/designs",
             "method/mediators",
+            "method/plain",
         ],
     ),
     "method/paper": ("The paper", "Zhou, Wang and Zhao's model, estimator and theorems.", []),
     "method/beyond": ("Beyond the paper", "Our estimators, standard errors and checks.", []),
     "method/engine": ("One engine", "How one estimator serves every outcome and design.", []),
     "method/mediators": ("Which mediators", "Which mediators, or groups, carry the effect.", []),
+    "method/plain": ("In plain NumPy", "The recommended method, a page for each piece.", []),
     "method/outcomes": ("Other outcomes", "What changes when the outcome is no measurement.", []),
     "method/designs": ("Other designs", "What changes when the sample is no random one.", []),
+    "two_analyses": (
+        "The paper's two analyses",
+        "A scan of gene sets, and one of variants. Each is run on public data, and at full size.",
+        [],
+    ),
     "evidence": (
         "Evidence",
         "How far the methods can be trusted.",
-        ["reproductions", "analyses", "validation", "harness"],
+        ["reproductions", "analyses", "validation"],
     ),
     "reproductions": ("The paper's simulations", "Each figure and claim, run again.", []),
     "analyses": ("Analyses", "Whole studies, from the data to a conclusion.", []),
@@ -63,6 +70,7 @@ PARTS = {
             "scans",
             "simulation",
             "api",
+            "harness",
         ],
     ),
     "solvers": ("Solvers", "Arrays in, arrays out.", []),
@@ -78,18 +86,30 @@ PARTS = {
     "report": ("Reports", "Summaries, plots and pages.", []),
     "running": ("Running", "Workers and checkpoints.", []),
     "scans": ("Scans", "Gene sets and genomes.", []),
-    "simulation": ("Simulation", "Designs, rivals and the runner.", []),
+    "simulation": ("Simulation", "Designs, comparators and the runner.", []),
     "api": ("Entry points", "The functions and commands that join it all.", []),
 }
 LOOSE = ["package", "errors", "arrays"]
-MODULES = freebird, freebird.datasets, freebird.recipes, freebird.simulation
+TWO_ANALYSES = re.compile(r"analyses/\d+_(nci60|hapmap|full_size|own_data)")
+MODULES = freebird, freebird.datasets, freebird.simulation, freebird.recipes
+PLUMBING = (*PARTS["internals"][2], *LOOSE, "internals")  # in neither the menu nor the search
 
 
 def toctree(entries: list[str]) -> str:
     return "\n".join(["```{toctree}", ":hidden:", "", *entries, "```"])
 
 
-SIDEBAR = toctree(["guide/index", "method/index", "evidence/index", "reference", "internals/index"])
+SIDEBAR = toctree(
+    ["guide/index", "reference", "method/index", "two_analyses/index", "evidence/index"]
+)
+
+
+def is_plumbing(page: str) -> bool:
+    return page.split("/")[0] in PLUMBING
+
+
+def part_of(page: str) -> str:
+    return "two_analyses" if TWO_ANALYSES.match(page) else page.rpartition("/")[0]
 
 
 def entry(page: str, notebook: Any) -> str:
@@ -105,18 +125,23 @@ def contents_pages(notebooks: dict[str, Any]) -> dict[str, str]:
     """`notebooks` are by their paths within the site, without the ending."""
     pages = {}
     for part, (title, sentence, rooms) in PARTS.items():
-        own = sorted(page for page in notebooks if page.rpartition("/")[0] == part)
+        own = sorted(page for page in notebooks if part_of(page) == part)
         own += LOOSE if part == "internals" else []
         lines = [f"[{PARTS[room][0]}](/{room}/index)\n: {PARTS[room][1]}" for room in rooms]
         lines += [entry(page, notebooks[page]) for page in own]
         tree = toctree([*(f"/{room}/index" for room in rooms), *(f"/{page}" for page in own)])
-        pages[f"{part}/index.md"] = "\n\n".join([f"# {title}", sentence, *lines, tree]) + "\n"
+        front = ["---\norphan: true\nnosearch: true\n---"] * is_plumbing(part)
+        text = "\n\n".join([*front, f"# {title}", sentence, *lines, tree])
+        pages[f"{part}/index.md"] = text + "\n"
     return pages
 
 
 def reference_page(page_of: Callable[[str], str]) -> str:
     """`page_of` gives the notebook that exports a module."""
-    entries = ["Reference\n========="]
+    entries = [
+        "Reference\n=========",
+        "Every public name is here. The code behind them is in :doc:`/internals/index`.",
+    ]
     for module in MODULES:
         entries.append(f".. currentmodule:: {module.__name__}")
         for name in module.__all__:

@@ -28,7 +28,7 @@ STAND_IN_SEED = 2**61 - 1  # With a common one, it could repeat a simulated expo
 
 
 def thinned(mediators: Any) -> tuple[Any, Any]:
-    """Evenly spaced mediators, and a stand-in for the outcome."""
+    """Evenly spaced mediators, and a placeholder for the outcome."""
     item = as_input(mediators, "mediators")
     table = item.table
     if item.id_column is not None:

@@ -38,7 +38,8 @@ def last_taxon(name: str) -> str:
 
 def shortened(name: object, most: int = LONGEST) -> str:
     """A long name loses its lineage, its GO number and then its middle. Names differ at the end."""
-    text, end = last_taxon(" ".join(str(name).split())), most // 3
+    text = last_taxon(" ".join(str(name).split()))
+    end = most // 3
     if len(text) > most:
         text = re.sub(r" \(GO:\d+\)$", "", text)
     if len(text) > most:
@@ -67,8 +68,10 @@ class Label(Annotation):
 
     def draw(self, renderer: Any) -> None:
         assert isinstance(self.axes, Axes)
-        ax, self.place = self.axes, None
-        taken, gap = self.obstacles(ax, renderer), renderer.points_to_pixels(GAP)
+        ax = self.axes
+        self.place = None
+        taken = self.obstacles(ax, renderer)
+        gap = renderer.points_to_pixels(GAP)
         dots = [
             np.asarray(line.get_xydata()) for line in ax.lines if line.get_linestyle() == "None"
         ]
@@ -109,11 +112,15 @@ class Thinned(Formatter):
     def __init__(
         self, ax: Axes, places: Sequence[float], labels: Sequence[str], size: float
     ) -> None:
-        self.ax, self.places, self.labels, self.size = ax, places, labels, size
+        self.ax = ax
+        self.places = places
+        self.labels = labels
+        self.size = size
 
     def __call__(self, x: float, pos: int | None = None) -> str:
         centres = self.ax.transData.transform(np.column_stack([self.places, self.places]))[:, 0]
-        unit, edge = self.size * self.ax.figure.dpi / 72, -np.inf
+        unit = self.size * self.ax.figure.dpi / 72
+        edge = -np.inf
         for place, centre, label in zip(self.places, centres, self.labels, strict=True):
             half = unit * (self.DIGIT * len(label) + self.SPACE) / 2
             is_clear = centre - half >= edge

@@ -17,7 +17,9 @@ from .figures import BLUE, GREY, canvas
 
 # %% ../../nbs/drawing/02_diagram.ipynb #766a6efd
 DIAGRAM = 6.4, 2.8  # inches
-BOX_WIDTH, BOX_LINES = 14, 3  # in characters
+# in characters
+BOX_WIDTH = 14
+BOX_LINES = 3
 
 
 def wrapped(name: str, width: int) -> str:

@@ -21,8 +21,13 @@ from .annotations import name_points, shortened
 from ..errors import InputError
 
 # %% ../../nbs/drawing/01_figures.ipynb #cd387f24
-BLUE, SKY, ORANGE, GREEN = "#0072B2", "#56B4E9", "#E69F00", "#009E73"
-VERMILION, PURPLE, GREY = "#D55E00", "#CC79A7", "#666666"
+BLUE = "#0072B2"
+SKY = "#56B4E9"
+ORANGE = "#E69F00"
+GREEN = "#009E73"
+VERMILION = "#D55E00"
+PURPLE = "#CC79A7"
+GREY = "#666666"
 PAGE = 7.5  # inches: a journal's full width, at which a figure need not be shrunk
 
 
@@ -70,7 +75,8 @@ def forest(
 # %% ../../nbs/drawing/01_figures.ipynb #89c752b7
 def paths(table: pd.DataFrame, ax: Axes | None) -> Axes:
     """Draw the z of each mediator's two paths, and name the ten best with a q-value below 0.05."""
-    ax, found = canvas(ax, 6, 4.2), table["q_value"] < 0.05
+    ax = canvas(ax, 6, 4.2)
+    found = table["q_value"] < 0.05
     x, y = (table[name] / table[f"{name}_se"] for name in ("exposure_path", "outcome_path"))
     ax.axhline(0, color=GREY, linewidth=0.8)
     ax.axvline(0, color=GREY, linewidth=0.8)
@@ -98,7 +104,8 @@ def contours(
     ax: Axes | None,
 ) -> Axes:
     """`bias` is the largest on the square `grid`. One of `margin` makes the interval reach zero."""
-    ax, left = canvas(ax, 5.2, 4.6), estimate - np.sign(estimate) * bias
+    ax = canvas(ax, 5.2, 4.6)
+    left = estimate - np.sign(estimate) * bias
     shares = np.array([-1, -0.5, 0.25, 0.5, 0.75])
     if estimate and bias.any():
         lines = ax.contour(

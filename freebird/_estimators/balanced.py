@@ -53,7 +53,9 @@ LIGHTER = 0.75  # than the paper's tolerance. It was chosen by simulation, for c
 
 def balanced(sample: Sample, tau: float | None = None, se: str = "classical") -> Estimate:
     """The balanced estimator under incomplete mediation."""
-    g, s, y = sample.mediators, sample.exposure, sample.outcome
+    g = sample.mediators
+    s = sample.exposure
+    y = sample.outcome
     q = len(s)
     tau = LIGHTER * paper_tau(sample) if tau is None else tau
 

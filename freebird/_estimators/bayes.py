@@ -24,7 +24,7 @@ from .rounds import Plan, Posterior, posterior_of
 from .._model.method import Comparison, Method
 from .._model.sample import Estimate, Sample
 from .._solvers.gram import across, down, largest
-from .._solvers.sampler import AIM, Prior, converge
+from .._solvers.sampler import Prior, converge
 
 # %% ../../nbs/method/engine/05_fast_bayes.ipynb #0483c5dd
 class Effects(NamedTuple):
@@ -164,7 +164,7 @@ def general_errors(
 
 # %% ../../nbs/method/engine/05_fast_bayes.ipynb #b6d4a4fc
 def estimate_from(
-    sample: Sample, effects: Effects, found: Posterior, se: str, aim: float = AIM
+    sample: Sample, effects: Effects, found: Posterior, se: str, slack: float = 1.0
 ) -> Estimate:
     """The indirect effects must come first."""
     plan = found.plan
@@ -183,7 +183,9 @@ def estimate_from(
         by_slopes[:] = 0.0
     total_variance = sample.regress(sample.outcome)[1] / unit**2 * (sample.response is None)
     convergence = converge(
-        found.chains, lambda noise: noise * own + max(0.0, total_variance - noise) * by_slopes, aim
+        found.chains,
+        lambda noise: noise * own + max(0.0, total_variance - noise) * by_slopes,
+        slack,
     )
     draws = found.chains.draws.reshape(-1, len(weights) + 1)
     bias = unit * draws[:, :-1]

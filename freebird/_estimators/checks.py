@@ -41,7 +41,8 @@ def growth_by_cluster(
     """Both hold coefficients of the scaled mediators: the axes, weighted by either path."""
     if sample.clusters is None:
         return 1.0
-    along_u, along_w = rest.combined(first), rest.combined(second)
+    along_u = rest.combined(first)
+    along_w = rest.combined(second)
     terms = sample.precision @ sample.exposure * along_w
     terms += along_u * sample.residual(sample.outcome) / rest.n
     together = np.sum(cluster_sums(terms, sample.clusters.codes) ** 2, axis=1)
@@ -50,7 +51,8 @@ def growth_by_cluster(
 
 def through_factors(sample: Sample, rest: Residualised, axes: Axes) -> Floats:
     """That statistic for each exposure, without its sign."""
-    variances, vectors = axes.variances[:MOST_FACTORS], axes.vectors[:MOST_FACTORS]
+    variances = axes.variances[:MOST_FACTORS]
+    vectors = axes.vectors[:MOST_FACTORS]
     if not len(variances):
         return np.zeros(len(sample.exposure))
     slopes = slopes_of(sample) * rest.factor
@@ -117,8 +119,11 @@ def working_model(sample: Sample) -> Working:
 # %% ../../nbs/method/beyond/09_checks.ipynb #8311ab80
 def influence(model: Working) -> Floats:
     """By exposure and sample: the most that leaving it out moves an effect, in standard errors."""
-    sample, z, basis = model.sample, model.weights, model.basis
-    total, n = sample.readout, len(sample.outcome)
+    sample = model.sample
+    z = model.weights
+    basis = model.basis
+    total = sample.readout
+    n = len(sample.outcome)
     whole = sample.residual(sample.outcome)
     own = sample.outcome - basis @ sample.outcome @ basis
     left = np.maximum(1 - 1 / n - np.sum(basis**2, axis=0), 0.01)
@@ -126,8 +131,10 @@ def influence(model: Working) -> Floats:
 
     variance1 = float(own @ own) / max(sample.mediators.n - 1 - len(basis), 1)
     variance2 = max(sample.regress(sample.outcome)[1] - variance1, 0.0)
-    of_total, of_direct = total * whole / left_of_total, (total - z) * own / left
-    from_z, from_slopes = np.sum(z**2, axis=1), np.diag(sample.precision)
+    of_total = total * whole / left_of_total
+    of_direct = (total - z) * own / left
+    from_z = np.sum(z**2, axis=1)
+    from_slopes = np.diag(sample.precision)
     terms = [
         (of_total - of_direct, variance1 * from_z + variance2 * from_slopes),
         (of_direct, variance1 * (from_z + from_slopes)),
@@ -153,7 +160,8 @@ MOST_COUNTED = 300
 
 
 def strongest_correlation(values: Floats, rows: Floats) -> float:
-    values, rows = values - values.mean(), rows - rows.mean(axis=1, keepdims=True)
+    values = values - values.mean()
+    rows = rows - rows.mean(axis=1, keepdims=True)
     sizes = np.linalg.norm(rows, axis=1) * np.linalg.norm(values)
     return float(np.max(np.abs(rows @ values) / np.maximum(sizes, 1e-9)))
 

@@ -19,8 +19,8 @@ from .._model.sample import Sample
 class Noise:
     """What a fit of the outcome says about the two kinds of noise."""
 
-    residual: Floats  # stands in for epsilon 1
-    mediated: Floats  # the fitted G alpha, whose residual on the exposure stands in for epsilon 2
+    residual: Floats  # estimates epsilon 1
+    mediated: Floats  # the fitted G alpha, whose residual on the exposure estimates epsilon 2
     variance1: float
     variance2: float
     fitted: Indices  # the mediators that the residual was fitted on
@@ -48,7 +48,8 @@ VANISHING = 1e-12  # of the total's variance: no more than rounding leaves of a 
 
 def never_certain(sample: Sample, covariance: Floats) -> Floats:
     """Give an indirect effect that has no variance that of p products of null estimates."""
-    q, share = len(sample.exposure), min(1.0, sample.p / sample.mediators.n)
+    q = len(sample.exposure)
+    share = min(1.0, sample.p / sample.mediators.n)
     for k, total in enumerate(np.diag(covariance)[-q:]):
         if covariance[k, k] <= VANISHING * total:
             covariance[k, k] = share * total

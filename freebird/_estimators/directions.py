@@ -108,7 +108,9 @@ def pathway_direction(shifts: Floats) -> Floats:
     return np.asarray(np.sign(shifts) * np.maximum(size - threshold, 0))
 
 # %% ../../nbs/method/beyond/02_directions.ipynb #832abce5
-MOST_BALANCED, SAMPLES_PER_BALANCED = 30, 10  # Chosen by simulation. Each costs one sample.
+# Chosen by simulation. Each costs one sample.
+MOST_BALANCED = 30
+SAMPLES_PER_BALANCED = 10
 
 
 def balancing_directions(
@@ -117,7 +119,8 @@ def balancing_directions(
     """For each contrast, the direction that balances the `chosen` mediators and the `others`
     directions. A contrast weights the exposures' `direct` effects, and the mediators' effects.
     """
-    columns, fixed = working.mediators.columns, working.fixed
+    columns = working.mediators.columns
+    fixed = working.fixed
     solver = np.linalg.pinv(fixed.T, rcond=COLLINEAR**0.5)
     targets = contrasts - across(direct @ solver[len(working.known) :], columns)
     free = np.vstack([columns[chosen], down(others, columns)])

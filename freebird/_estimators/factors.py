@@ -18,7 +18,8 @@ from .._solvers.gram import COLLINEAR, residualised
 from ..errors import _warn
 
 # %% ../../nbs/method/beyond/07_batches.ipynb #f84bcd3c
-BISQUARE, ROUNDS = 4.685, 50
+BISQUARE = 4.685
+ROUNDS = 50
 
 
 def bisquare_weights(residuals: Floats) -> tuple[Floats, float]:
@@ -42,7 +43,9 @@ def bisquare(columns: Floats, values: Floats) -> Floats:
 
 # %% ../../nbs/method/beyond/07_batches.ipynb #2a3a48d4
 FACTOR_NAME = "hidden_factor_"
-MOST_FACTORS, EACH_NEEDS, MARGIN = 10, 10, 1.2
+MOST_FACTORS = 10
+EACH_NEEDS = 10
+MARGIN = 1.2
 MOST_COUNTED = 50
 
 
@@ -61,7 +64,8 @@ def factor_count(variances: Floats, n: int, p: int) -> int:
 def estimated_factors(sample: Sample, k: int | None) -> Floats:
     """A row for each, with unit variance given the exposures."""
     rest = residualised(sample.mediators, sample.exposure)
-    e, df = rest.take(np.arange(sample.p)), rest.n - 1
+    e = rest.take(np.arange(sample.p))
+    df = rest.n - 1
     small = e.T @ e if rest.is_wide else e @ e.T
     most = min(len(small), MOST_COUNTED if k is None else max(k, 1))
     squares, vectors = eigh(small, subset_by_index=(len(small) - most, len(small) - 1))
@@ -74,7 +78,8 @@ def estimated_factors(sample: Sample, k: int | None) -> Floats:
     loadings = factors @ e.T / df
     signs = np.sign(loadings[np.arange(k), np.abs(loadings).argmax(axis=1)])[:, None]
     own = np.sqrt(np.maximum(1 - np.sum(loadings**2, axis=0), LEAST_OWN_SHARE))
-    columns, shifts = loadings / own, slopes_of(sample) * rest.factor / own
+    columns = loadings / own
+    shifts = slopes_of(sample) * rest.factor / own
     slopes = np.array([bisquare(columns, row) for row in shifts])
     if not has_least_squares(sample.mediators.n, sample.p):
         return np.asarray(signs * (factors + slopes.T @ sample.exposure))

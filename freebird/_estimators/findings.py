@@ -26,7 +26,8 @@ MOVED = 0.1
 
 
 def two_stage(first_q: Floats, joint_p: Floats) -> Floats:
-    q, is_moved = q_values(joint_p), first_q < MOVED
+    q = q_values(joint_p)
+    is_moved = first_q < MOVED
     q[is_moved] = q_values(joint_p[is_moved])
     return np.maximum(q, first_q)
 
@@ -37,7 +38,9 @@ ALIKE = 0.7
 def groups_of(residuals: Floats, outcome: Floats) -> list[tuple[Indices, Floats]]:
     """The members of each, its leader first, and the signs that align them."""
     unit = residuals / np.maximum(np.linalg.norm(residuals, axis=1, keepdims=True), 1e-100)
-    correlation, is_free, groups = unit @ unit.T, np.ones(len(unit), dtype=bool), []
+    correlation = unit @ unit.T
+    is_free = np.ones(len(unit), dtype=bool)
+    groups = []
     for leader in np.argsort(-np.abs(unit @ outcome)):
         if is_free[leader]:
             is_free[leader] = False
@@ -194,7 +197,9 @@ def find_mediators(
     return Findings(first, second, probability, joint, q, leader, group_q)
 
 # %% ../../nbs/method/mediators/03_findings.ipynb #0d9450be
-NODES, HALVINGS = 40, 30  # for a quadrature and a bisection, whose error is checked below
+# for a quadrature and a bisection, whose error is checked below
+NODES = 40
+HALVINGS = 30
 
 
 def product_interval(first: Paths, second: Paths, level: float) -> tuple[Floats, Floats]:
@@ -206,12 +211,16 @@ def product_interval(first: Paths, second: Paths, level: float) -> tuple[Floats,
     )
     nodes, weights = np.polynomial.hermite_e.hermegauss(NODES)
     values = a[:, None] + a_se[:, None] * nodes
-    means, spreads = values * b[:, None], np.maximum(np.abs(values) * b_se[:, None], 1e-300)
-    reach, ends = 12 * np.sqrt((a * b_se) ** 2 + (b * a_se) ** 2 + (a_se * b_se) ** 2), []
+    means = values * b[:, None]
+    spreads = np.maximum(np.abs(values) * b_se[:, None], 1e-300)
+    reach = 12 * np.sqrt((a * b_se) ** 2 + (b * a_se) ** 2 + (a_se * b_se) ** 2)
+    ends = []
     for chance in ((1 - level) / 2, (1 + level) / 2):
-        end, step = a * b, reach / 2
+        end = a * b
+        step = reach / 2
         for _ in range(HALVINGS):
             below = special.ndtr((end[:, None] - means) / spreads) @ weights / weights.sum()
-            end, step = end + np.where(below < chance, step, -step), step / 2
+            end = end + np.where(below < chance, step, -step)
+            step = step / 2
         ends.append(end)
     return ends[0], ends[1]

@@ -31,7 +31,8 @@ def one_set(predictor: Floats, cases: int, chance: Floats) -> float:
     size = len(predictor)
     shift = np.sort(predictor)[size - cases]  # An arbitrary intercept that keeps all in range.
     heads = 1 / (1 + np.exp(np.minimum(np.maximum(shift - predictor, -30.0), 30.0)))
-    so_far, to_come = np.zeros((size + 1, cases + 1)), np.zeros(cases + 1)
+    so_far = np.zeros((size + 1, cases + 1))
+    to_come = np.zeros(cases + 1)
     so_far[0, 0] = to_come[0] = 1.0
     for i in range(size):
         for k in range(cases + 1):
@@ -53,7 +54,9 @@ def conditional_terms(predictors: Floats, cases: Floats, ends: Indices) -> Float
     terms = np.zeros((3, *predictors.shape))
     for draw in range(len(predictors)):
         eta = predictors[draw]
-        value, chance, curvature = terms[0, draw], terms[1, draw], terms[2, draw]
+        value = terms[0, draw]
+        chance = terms[1, draw]
+        curvature = terms[2, draw]
         start = 0
         for end in ends:
             count = int(cases[start:end].sum())
@@ -79,12 +82,14 @@ def conditional_terms(predictors: Floats, cases: Floats, ends: Indices) -> Float
 # %% ../../nbs/method/designs/02_matched_sets.ipynb #7478aed6
 def case_column(response: Response, exposure: Floats, prevalence: float | None) -> Floats:
     """What the mediators are regressed on, besides the exposures and the covariates."""
-    cases, sets = response.values, response.sets
+    cases = response.values
+    sets = response.sets
     assert sets is not None
     if prevalence is None:
         return within(cases, sets)
     fitted = most_likely(response, exposure).centre
     shifts = special.logit(prevalence) + np.linspace(-10, 10, 201)
-    risks, weights = special.expit(shifts[:, None] + fitted), population_weights(cases, prevalence)
+    risks = special.expit(shifts[:, None] + fitted)
+    weights = population_weights(cases, prevalence)
     closest = np.abs(np.average(risks, axis=1, weights=weights) - prevalence).argmin()
     return within(cases - risks[closest], sets)

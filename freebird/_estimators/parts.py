@@ -18,7 +18,7 @@ from .interaction import by_group
 from .rounds import Plan, posterior_of
 from .._model.options import Options
 from .._model.sample import Estimate, Sample
-from .._solvers.sampler import TOLERATED_ERROR
+from .._solvers.sampler import ROUGH_AIM, TOLERATED_ERROR
 
 # %% ../../nbs/method/mediators/04_parts.ipynb #a3401ab6
 MOST_AT_ONCE = 25  # groups
@@ -41,7 +41,7 @@ def joint_fit(sample: Sample, shares: Floats, exposures: int, options: Options) 
     model = by_group(sample)
     plan = Plan(sparse_prior(model), contrasts, directions, sample.design_effect)
     found = posterior_of(model, plan, options.seed)
-    return estimate_from(sample, effects, found, options.se, TOLERATED_ERROR)
+    return estimate_from(sample, effects, found, options.se, TOLERATED_ERROR / ROUGH_AIM)
 
 
 class Parts(NamedTuple):

@@ -48,7 +48,8 @@ def is_within(clusters: Clusters, weights: Floats) -> bool:
 def exposure_paths(sample: Sample, robust: bool) -> Paths:
     """A row for each exposure."""
     regression = sample.slope_regression
-    clusters, weights = sample.clusters, sample.readout
+    clusters = sample.clusters
+    weights = sample.readout
     df = sample.mediators.n - len(weights) - 1
     step = max(1, AT_ONCE // weights.shape[1])
     has_floor = np.array([[clusters is None or not is_within(clusters, row)] for row in weights])

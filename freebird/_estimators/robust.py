@@ -30,7 +30,8 @@ def left_out(residual: Floats, variables: Floats, n: int) -> Floats:
 
 def mediated_noise(sample: Sample, noise: Noise) -> Floats:
     """e, after step 2."""
-    r, e = noise.residual, sample.residual(noise.mediated)
+    r = noise.residual
+    e = sample.residual(noise.mediated)
     variance2 = max(noise.variance2, sample.regress(noise.mediated)[1])
     return with_variance(e - r * (e @ r) / max(float(r @ r), 1e-300), variance2, sample.mediators.n)
 

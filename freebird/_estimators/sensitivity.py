@@ -85,11 +85,10 @@ RIDGES: Floats = np.geomspace(0.01, 1, 5)[:, None]
 
 def shift_length(sample: Sample, k: int, group: Sample | None = None) -> float:
     """An estimate of gamma' Sigma^-1 gamma that leans to the high side. Sigma may be a group's."""
-    rest, p = residualised((group or sample).mediators, (group or sample).exposure), sample.p
-    (values, vectors), slopes = (
-        sample_spectrum(rest),
-        across(sample.readout[k], sample.mediators.columns) * rest.factor,
-    )
+    rest = residualised((group or sample).mediators, (group or sample).exposure)
+    p = sample.p
+    (values, vectors) = sample_spectrum(rest)
+    slopes = across(sample.readout[k], sample.mediators.columns) * rest.factor
     along = rest.without(down(slopes * rest.factor, rest.columns)) @ vectors
     length = (slopes @ slopes - np.sum(along**2 / (values + RIDGES), axis=1) / p) / RIDGES[:, 0] / p
     leverage = np.mean(values / (values + RIDGES), axis=1)
@@ -127,7 +126,8 @@ def bias_scale_within(sample: Sample, group: Sample, sigma1: float) -> float:
 def covariate_strength(sample: Sample, k: int) -> tuple[float, float]:
     """R_m and R_y of the variable that stands as exposure k."""
     gram, covariate = beside_the_others(sample, k)
-    left, chosen = unexplained_share(gram, covariate), np.arange(sample.p)
+    left = unexplained_share(gram, covariate)
+    chosen = np.arange(sample.p)
     if has_least_squares(gram.n, len(gram)):
         left *= (gram.n - 1) / (gram.n - 1 - sample.p)  # Chance alone explains p / n.
     else:

@@ -33,15 +33,19 @@ class Arm:
         means = markers.mean(axis=1)
         centred = markers - means[:, None]
         scale = np.where(np.ptp(markers, axis=1) > 0, centred.std(axis=1), np.inf)
-        gram, factors = Gram(centred / scale[:, None], len(outcome)), np.maximum(1 / scale, 1e-300)
+        gram = Gram(centred / scale[:, None], len(outcome))
+        factors = np.maximum(1 / scale, 1e-300)
         fit = scaled_lasso(gram, outcome - outcome.mean(), factors)
         return cls(centred, means, outcome, LassoFit(fit.coef / scale, fit.residual, fit.sigma))
 
 
 def explained(treated: Arm, control: Arm, low: float, high: float) -> tuple[Floats, Floats, float]:
     """The explained and total effects, their covariance, and the smallest feasible tau in range."""
-    nt, nc, fit = len(treated.outcome), len(control.outcome), treated.lasso
-    shift, unit = treated.marker_means - control.marker_means, treated.markers.std()
+    nt = len(treated.outcome)
+    nc = len(control.outcome)
+    fit = treated.lasso
+    shift = treated.marker_means - control.marker_means
+    unit = treated.markers.std()
     gram = Gram(treated.markers / unit, nt - 1)
     tau = max(low, smallest_tau(gram, shift))
     refuse_infeasible(high, tau, "Raise the upper end of lambda_range.")
@@ -51,7 +55,8 @@ def explained(treated: Arm, control: Arm, low: float, high: float) -> tuple[Floa
     total = treated.outcome.mean() - control.outcome.mean()
     effects = np.array([shift @ fit.coef + u @ fit.residual / nt, total])
     v = max(0.0, treated.outcome.var(ddof=1) - fit.sigma**2)
-    as_treated, as_control = fit.coef @ control.markers, control.lasso.coef @ control.markers
+    as_treated = fit.coef @ control.markers
+    as_control = control.lasso.coef @ control.markers
     own = (v + fit.sigma**2 * (u @ u) / (nt - 1)) / nt + as_treated.var(ddof=1) / nc
     shared = v / nt + as_treated @ as_control / (nc - 1) / nc
     whole = treated.outcome.var(ddof=1) / nt + control.outcome.var(ddof=1) / nc

@@ -66,7 +66,8 @@ def choose_tau(sample: Sample, tau: float | None, smallest: float) -> float:
 # %% ../../nbs/method/paper/05_estimator.ipynb #dcef6180
 def mirrored(solution: Solution, exposure: int) -> Solution:
     """The weights e - w, where e is 1 for the column `exposure` and zero elsewhere."""
-    w, multipliers = solution.weights, solution.multipliers
+    w = solution.weights
+    multipliers = solution.multipliers
     return Solution(
         replace(w, value=(w.index == exposure) - w.value, sign=-w.sign),
         replace(multipliers, value=-multipliers.value, sign=-multipliers.sign),
@@ -85,7 +86,8 @@ class Weights:
 
 
 def solve_weights(sample: Sample, rows: Floats, tau: float | None, smallest: float) -> Weights:
-    used, q = choose_tau(sample, tau, smallest), len(sample.exposure)
+    used = choose_tau(sample, tau, smallest)
+    q = len(sample.exposure)
     solutions: list[Solution] = []
     for i, row in enumerate(rows):
         start = mirrored(solutions[i - q], sample.p + i - q) if i >= q else None
@@ -99,7 +101,8 @@ def solve_weights(sample: Sample, rows: Floats, tau: float | None, smallest: flo
 def debias(sample: Sample, lasso: LassoFit, weights: Weights, se: str = "classical") -> Estimate:
     """Correct the lasso's answer with the weighted residuals."""
     s = sample.exposure
-    q, p = len(s), sample.p
+    q = len(s)
+    p = sample.p
     selected = np.flatnonzero(lasso.coef[:p])
     mediated = sample.mediators.combine(selected, lasso.coef[selected])
     plug_in, mediated_variance = sample.regress(mediated)

@@ -74,7 +74,9 @@ class MatchedDiagnoses(Diagnoses):
 
 # %% ../../nbs/method/outcomes/00_diagnoses.ipynb #29c7845c
 def code(observed: Observed) -> Coded:
-    name, levels, cases = observed.name, observed.levels, observed.values
+    name = observed.name
+    levels = observed.levels
+    cases = observed.values
     if len(levels) != 2:
         raise InputError(
             f'family="binary" needs two values, and column {name!r} of {observed.title} has '

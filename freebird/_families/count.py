@@ -50,7 +50,8 @@ class Counts(Response):
 
 # %% ../../nbs/method/outcomes/02_counts.ipynb #0bee2b11
 def code(observed: Observed) -> Coded:
-    y, where = observed.values, f"Column {observed.name!r} of {observed.title}"
+    y = observed.values
+    where = f"Column {observed.name!r} of {observed.title}"
     if (wrong := (y < 0) | (y % 1 != 0)).any():
         raise InputError(
             f'{where} must hold whole numbers from 0 for family="count", and has {y[wrong][0]:g} '

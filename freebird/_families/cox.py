@@ -155,7 +155,7 @@ FAMILY = Family(
     has_sets=False,
     supports=frozenset({"entry", "cause", "strata", "risk_differences"}),
     ratio="hazard ratio",
-    change="multiplies the hazard of the event ({outcome})",
+    change="multiplies the hazard of {event}",
     model="The mediators' model was linear and the outcome's one of proportional hazards "
     "(Cox 1972) with the ties of Efron 1977, so that effects are conditional hazard ratios",
     reading=("A hazard ratio above 1 means an earlier event.",),

@@ -136,7 +136,8 @@ def chosen_order(observed: Observed, where: str) -> tuple[str, ...]:
 
 
 def code(observed: Observed) -> Coded:
-    levels, where = observed.levels, f"Column {observed.name!r} of {observed.title}"
+    levels = observed.levels
+    where = f"Column {observed.name!r} of {observed.title}"
     if not 2 < len(levels) <= MOST_GRADES:
         raise InputError(
             f'{where} has {len(levels):,} different values, and family="ordinal" needs 3 to '

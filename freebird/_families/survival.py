@@ -101,7 +101,7 @@ FAMILY = Family(
     response=Times,
     supports=frozenset({"risk_differences"}),
     ratio="time ratio",
-    change="multiplies the time to the event ({outcome})",
+    change="multiplies the time to {event}",
     model="The mediators' model was linear and the outcome's a log-normal accelerated failure time "
     "model with right censoring, so that effects are time ratios",
     reading=("A time ratio below 1 means an earlier event.",),

@@ -19,7 +19,8 @@ from typing import ParamSpec, TypeVar
 from ..errors import InputError
 
 # %% ../../nbs/io/00_memory.ipynb #53a91fff
-MOST_LABELS, MOST_VALUES = 10**7, 4 * 10**9
+MOST_LABELS = 10**7
+MOST_VALUES = 4 * 10**9
 
 
 def container_limit() -> float:

@@ -44,7 +44,9 @@ PATIENCE = 5.0  # seconds
 
 
 def watch(title: str, advice: str, steps: list[None], done: Event) -> None:
-    start, wait, is_live = time.monotonic(), PATIENCE, wants_progress(None)
+    start = time.monotonic()
+    wait = PATIENCE
+    is_live = wants_progress(None)
     line = ""
     while not done.wait(wait):
         seconds = time.monotonic() - start

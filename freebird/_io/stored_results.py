@@ -106,6 +106,11 @@ def read_results(path: str | os.PathLike[str]) -> pd.DataFrame:
     path : path
         A CSV, TSV or Parquet file, from this release or an earlier one.
 
+    Returns
+    -------
+    DataFrame
+        The table as it was saved.
+
     Examples
     --------
     >>> import freebird as fb

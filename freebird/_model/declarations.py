@@ -41,6 +41,7 @@ class Declaration:
     choices: tuple[str, ...] = ()
     check: Check | None = None
     recorded: Callable[[Any], bool] = lambda options: True
+    is_rare: bool = False  # Few users need it, so a docstring lists it last.
     kind: str = ""  # its type in a docstring, where the annotation would say too little
     metavar: str | None = None  # what stands for its value in the help
     flag: str | None = ""  # if not its name with hyphens; None if the commands lack it
@@ -111,10 +112,14 @@ def entry(one: Declaration) -> str:
 
 def documented(*records: Any) -> Callable[[Function], Function]:
     def document(function: Function) -> Function:
-        text, known = inspect.getdoc(function) or "", {d.name: d for d in declarations(*records)}
+        text = inspect.getdoc(function) or ""
+        known = {d.name: d for d in declarations(*records)}
         entries = [
             entry(known[name])
-            for name in inspect.signature(function).parameters
+            for name in sorted(
+                inspect.signature(function).parameters,
+                key=lambda name: name in known and known[name].is_rare,
+            )
             if name in known and f"\n{name} : " not in text
         ]
         section = r"(?s)Parameters\n-+\n.*?(?=\n\n|\Z)"

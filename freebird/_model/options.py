@@ -30,6 +30,7 @@ class Tuning(Declared):
         "They are projected out of all variables, or stacked with the exposures as in the paper's "
         "supplement. Stacking needs incomplete mediation.",
         choices=("project", "stack"),
+        is_rare=True,
     )
     tau: float | None = option(
         None,
@@ -38,12 +39,14 @@ class Tuning(Declared):
         'is larger. For "balanced" under incomplete mediation it is ``sqrt(log(p) / n) / 4``. '
         '"bayes" has none.',
         check=between(0, inf),
+        is_rare=True,
     )
     penalise_direct: bool = option(
         True,
         "Whether the lasso of zhou penalises the direct effect, as the paper's does.",
         "That includes any stacked covariates. The other methods never do.",
         check=yes_or_no,
+        is_rare=True,
     )
 
 # %% ../../nbs/model/02_options.ipynb #0edf6783
@@ -64,7 +67,7 @@ class Options(Tuning):
     prior: str = option(
         "sparse",
         "For bayes: whether up to a few dozen mediators are expected to act, or any number.",
-        '"dense" gives wider intervals. `Fit.check` says when it is needed.',
+        '"dense" gives wider intervals. A summary shows both.',
         choices=("sparse", "dense"),
     )
     family: str = option(

@@ -60,7 +60,8 @@ class Effects:
             part = slice(0, self.part("total").start)
             index = pd.MultiIndex.from_tuples(self.rows[part], names=["effect", "exposure"])
         else:
-            part, index = self.part(effect), pd.Index(self.exposures, name="exposure")
+            part = self.part(effect)
+            index = pd.Index(self.exposures, name="exposure")
         return pd.DataFrame(self.covariance[part, part], index=index, columns=index, copy=True)
 
     def joint_test(self, effect: str = "indirect") -> tuple[float, int, float, float]:
@@ -75,7 +76,8 @@ class Effects:
             raise InputError(
                 "Complete mediation assumes that the share is 1. Fit with complete=False."
             )
-        rows, q = [], len(self.exposures)
+        rows = []
+        q = len(self.exposures)
         for i, exposure in enumerate(self.exposures):
             pair = [i, i + 2 * q]
             indirect, total = self.estimates[pair]

@@ -49,7 +49,8 @@ def wald_statistic(estimate: Floats, covariance: Floats) -> tuple[float, int]:
 def log_chi2_tail(statistic: float, df: int) -> float:
     if statistic == 0:
         return 0.0
-    x, j = statistic / 2, np.arange(df / 2 - 1, -0.1, -1)
+    x = statistic / 2
+    j = np.arange(df / 2 - 1, -0.1, -1)
     terms = j * np.log(x) - x - special.gammaln(j + 1)
     if df % 2:
         terms = np.append(terms, np.log(2) + special.log_ndtr(-np.sqrt(statistic)))

@@ -27,7 +27,9 @@ def originals(mediators: Floats) -> tuple[Indices, Floats]:
     """For each scaled mediator: its first copy, and the sign that turns that into it."""
     products = across(np.random.default_rng(0).normal(size=(mediators.shape[1], 3)).T, mediators).T
     size = np.abs(products) / np.sqrt(mediators.shape[1])
-    first, sign, margin = np.arange(len(size)), np.ones(len(size)), 10 * np.sqrt(COLLINEAR)
+    first = np.arange(len(size))
+    sign = np.ones(len(size))
+    margin = 10 * np.sqrt(COLLINEAR)
     tree = KDTree(size)
     gaps = tree.query(size, k=[2], distance_upper_bound=margin)[0]
     for j in np.flatnonzero(np.isfinite(gaps)):

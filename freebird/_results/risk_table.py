@@ -34,7 +34,8 @@ def compared_values(
         for name, value in {"low": low, "high": high}.items():
             _check_range(name, value, -1e300, 1e300)
         return float(low), float(high)
-    least, most = float(values.min()), float(values.max())
+    least = float(values.min())
+    most = float(values.max())
     if step == 1 and np.minimum(values - least, most - values).max() < 1e-9 * (most - least):
         return round(least, 9) + 0.0, round(most, 9)
     mean = float(np.average(values, weights=weights))
@@ -50,7 +51,8 @@ def check_time(study: Study, options: Options, at: float | None) -> None:
         return
     assert study.response is not None
     times = study.response.times
-    first, last = times[np.asarray(study.response.events) == 1].min(), times.max()
+    first = times[np.asarray(study.response.events) == 1].min()
+    last = times.max()
     if at is not None:
         _check_range("at", at, -np.inf, np.inf)
     if at is None or not first <= at <= last * (1 + 1e-12):
@@ -81,7 +83,8 @@ def risk_table(
     )
     check_time(study, options, at)
     raw = raw_exposures(study)
-    pairs, steps = [], []
+    pairs = []
+    steps = []
     assert raw is not None
     for k, values in enumerate(raw):
         group = siblings(study, k)

@@ -49,7 +49,8 @@ def verdict(
     rows = np.flatnonzero(differs(first, second))
     if not rows.size:
         return []
-    old, new = finding(first)[rows], finding(second)[rows]
+    old = finding(first)[rows]
+    new = finding(second)[rows]
     named = [subjects[row] for row in rows.tolist()]
     subject = " and ".join(named) if len(named) < 4 else f"{named[0]} and {len(named) - 1} others"
     if (new == 0).all():

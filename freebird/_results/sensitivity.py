@@ -71,7 +71,13 @@ class Sensitivity:
     exact: bool
 
     def summary(self) -> str:
-        """The result in words."""
+        """The result in words.
+
+        Returns
+        -------
+        str
+            A few sentences for each exposure.
+        """
         lines = sentences(self)
         if len(self.covariates):
             table = self.covariates.to_string(index=False, float_format="{:.0%}".format)
@@ -90,6 +96,11 @@ class Sensitivity:
             Where to draw. The default is a new figure.
         exposure : str, optional
             Which exposure. The default is the first.
+
+        Returns
+        -------
+        Axes
+            Those that were drawn on.
         """
         from freebird._drawing.figures import contours
 
@@ -166,7 +177,8 @@ def with_covariate(study: Study, sample: Sample, k: int) -> Sample | None:
 
 
 def covariate_table(study: Study, sample: Sample) -> pd.DataFrame:
-    q, names = len(study.exposures), study.data.exposure.names
+    q = len(study.exposures)
+    names = study.data.exposure.names
     columns = ["covariate", "r2_mediators", "r2_outcome"]
     if study.response is not None:
         return pd.DataFrame(columns=columns)

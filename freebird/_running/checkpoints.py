@@ -170,7 +170,8 @@ def run_blocks(
     checkpoint: Checkpoint | None,
 ) -> Floats:
     """The same, collected in an array."""
-    table, done = np.empty(shape), np.zeros(shape[0], dtype=bool)
+    table = np.empty(shape)
+    done = np.zeros(shape[0], dtype=bool)
     for rows, values in compute_blocks(stage, job, task_for, done, block_size, workers, checkpoint):
         table[rows] = values
     return table

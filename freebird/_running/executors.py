@@ -104,7 +104,8 @@ def on_processes(job: Job, tasks: Tasks, count: int, workers: int) -> Tasks:
 
 # %% ../../nbs/running/00_executors.ipynb #ce57496e
 def on_executor(job: Job, tasks: Tasks, executor: Executor) -> Tasks:
-    client, shared = getattr(executor, "_client", None), job
+    client = getattr(executor, "_client", None)
+    shared = job
     if hasattr(client, "scheduler_info") and client is not None:
         if not client.nthreads():
             _warn("The Dask scheduler has no workers. Nothing will run until one joins it.")
@@ -122,7 +123,8 @@ class Workers(Running):
         """The key and result of each of `count` tasks, in any order."""
         from loky import cpu_count
 
-        tasks, automatic = iter(tasks), self.n_jobs in (None, -1)
+        tasks = iter(tasks)
+        automatic = self.n_jobs in (None, -1)
         workers = min(count, cpu_count() if automatic else self.n_jobs or 1)
         reuse_memory()
         with threadpool_limits(1):
@@ -130,8 +132,10 @@ class Workers(Running):
                 yield from on_executor(job, tasks, self.executor)
                 return
             for key, task in tasks if automatic or workers <= 1 else ():
-                start, result = time.perf_counter(), job(task)
-                seconds, count = time.perf_counter() - start, count - 1
+                start = time.perf_counter()
+                result = job(task)
+                seconds = time.perf_counter() - start
+                count = count - 1
                 yield key, result
                 if workers > 1 and count > 1 and seconds * count > 5:
                     break

@@ -56,7 +56,8 @@ def genome_pass(
     genotypes: Genotypes, index: Indices, keep: Filter, workers: Workers, vectors: Floats | None
 ) -> Floats:
     """The sum of `relationships` over the variants at `index`."""
-    size, n = block_variants(genotypes.n_samples), len(keep.rows)
+    size = block_variants(genotypes.n_samples)
+    n = len(keep.rows)
     starts = range(0, len(index), BLOCKS_IN_A_TASK * size)
     parts = (index[start : start + starts.step] for start in starts)
     tasks = (
@@ -83,7 +84,8 @@ def principal_components(
 ) -> Floats:
     """The leading components, one a row."""
     index = autosomal(genotypes.variants, genotypes.autosomes or HUMAN_AUTOSOMES)
-    n, multiply = len(keep.rows), partial(genome_pass, genotypes, index, keep, workers)
+    n = len(keep.rows)
+    multiply = partial(genome_pass, genotypes, index, keep, workers)
     saved = {rows[0]: values for rows, values in checkpoint.saved("passes")} if checkpoint else {}
 
     def product(number: int, vectors: Floats) -> Floats:

@@ -28,10 +28,16 @@ def centre_calls(
 
     Return each variant's mean, its sum of squares about that, and its number of gaps.
     """
-    means, sums, counts = np.empty(len(values)), np.empty(len(values)), np.empty(len(values))
+    means = np.empty(len(values))
+    sums = np.empty(len(values))
+    counts = np.empty(len(values))
     for j in range(len(values)):
-        source, target, absent = values[j], out[j], gaps[j]
-        total, count, spread = 0.0, 0.0, 0.0
+        source = values[j]
+        target = out[j]
+        absent = gaps[j]
+        total = 0.0
+        count = 0.0
+        spread = 0.0
         for i in range(len(rows)):
             target[i] = source[np.uintp(rows[i])]
         for i in range(len(rows)):
@@ -42,7 +48,9 @@ def centre_calls(
         for i in range(len(rows)):
             target[i] = 0.0 if absent[i] else target[i] - mean
             spread += target[i] * target[i]
-        means[j], sums[j], counts[j] = mean, spread, count
+        means[j] = mean
+        sums[j] = spread
+        counts[j] = count
     return means, sums, counts
 
 
@@ -68,7 +76,8 @@ class Filter:
         centred = np.empty((len(values), len(self.rows)))
         gaps = np.empty(centred.shape, dtype=bool)
         mean, total, count = centre_calls(values, self.rows, centred, gaps)
-        freq, absent = mean / 2, count / len(self.rows)
+        freq = mean / 2
+        absent = count / len(self.rows)
         faults = {
             Status.TOO_MANY_MISSING: (absent > self.max_missing) | (absent == 1),
             Status.MONOMORPHIC: total < 1e-20,
@@ -80,9 +89,11 @@ class Filter:
 def without_gaps(x: Floats, y: Floats, basis: Floats, gaps: NDArray[np.bool_]) -> Floats:
     """For each row of x, what leaving out its gaps takes from x'x, x'y and y'y."""
     basis = np.vstack([np.full(len(y), len(y) ** -0.5), basis])
-    c, mask = len(basis), gaps.astype(float)
+    c = len(basis)
+    mask = gaps.astype(float)
     lost = mask @ (basis[:, None] * basis).reshape(c * c, -1).T
-    x_m, y_m = mask * x, mask * y
+    x_m = mask * x
+    y_m = mask * y
     sides = np.stack([x_m @ basis.T, y_m @ basis.T], axis=2)
     kept = (1 + 1e-13) * np.eye(c) - lost.reshape(-1, c, c)
     refit = sides.transpose(0, 2, 1) @ np.linalg.solve(kept, sides)
@@ -97,13 +108,15 @@ def squares_left(calls: Calls, basis: Floats) -> Floats:
 
 def ols_p_values(calls: Calls, left: Floats, y: Floats, basis: Floats) -> Floats:
     """The t-test of y on each variant. y has had `basis` and its mean removed."""
-    x, gaps = calls.centred, calls.gaps
+    x = calls.centred
+    gaps = calls.gaps
     products = np.array([left, x @ y, np.full(len(x), y @ y)])
     absent = np.zeros(len(x))
     if (some := np.flatnonzero(gaps.any(axis=1))).size:
         absent[some] = np.count_nonzero(gaps[some], axis=1)
         products[:, some] -= without_gaps(x[some] - x[some] @ basis.T @ basis, y, basis, gaps[some])
-    (xx, xy, yy), df = products, len(y) - len(basis) - 2 - absent
+    (xx, xy, yy) = products
+    df = len(y) - len(basis) - 2 - absent
     with np.errstate(divide="ignore", invalid="ignore"):
         t = np.abs(xy) * np.sqrt(df / (xx * yy - xy**2))
     return np.where(xx > 1e-8 * left / len(y), 2 * special.stdtr(df, -t), np.nan)

@@ -93,7 +93,8 @@ class Tally:
 
     def shown(self, level: float, top: int, ratio: str | None = None) -> pd.DataFrame:
         """The leading rows, rounded for reading."""
-        best, labels = self.best.head(top), ["other_allele", "effect_allele", "freq"]
+        best = self.best.head(top)
+        labels = ["other_allele", "effect_allele", "freq"]
         if "chi_squared" in best:
             statistics = best["chi_squared"].map("{:.1f}".format)
             shown = best[["set", "size"]].assign(**{"chi-squared": statistics})

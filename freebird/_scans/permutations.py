@@ -35,7 +35,8 @@ class PermutationJob:
         usable = project_and_scale(shuffled, squares(shuffled), scan.basis) > 0
         z = ratio(*scan.screen(shuffled)) * usable
         passed = usable & (z >= strength_of(1.0 if scan.threshold is None else scan.threshold))
-        tail, some = np.zeros(len(z)), passed | (z > CHECKED_ABOVE)
+        tail = np.zeros(len(z))
+        some = passed | (z > CHECKED_ABOVE)
         tail[some] = self.tails.strength(centred[some], shuffled[some], spread[some])
 
         solved = passed & (tail >= strength_of(SOLVED_IN_A_SHUFFLE / self.tested))
@@ -63,7 +64,8 @@ TIE = 1e-6
 
 def adjusted(strength: Floats, maxima: Floats) -> tuple[Floats, float]:
     """Family-wise p-values, and the threshold for a family-wise error of 0.05."""
-    ordered, count = np.sort(maxima) * (1 + TIE), len(maxima)
+    ordered = np.sort(maxima) * (1 + TIE)
+    count = len(maxima)
     stronger = count - np.searchsorted(ordered, strength)
     threshold = 2 * special.ndtr(-ordered[-((count + 1) // 20)])
     return np.where(np.isnan(strength), np.nan, (1 + stronger) / (1 + count)), float(threshold)

@@ -114,7 +114,8 @@ def result_table(
     """
     status, estimates, se = rows.T[:3]
     columns = wald_columns(estimates, se, level, strength)
-    p, words = columns["p_value"], [member.name.lower().replace("_", " ") for member in Status]
+    p = columns["p_value"]
+    words = [member.name.lower().replace("_", " ") for member in Status]
     among = among or Multiplicity.of(p.copy())
     return labels.reset_index(drop=True).assign(
         **columns,

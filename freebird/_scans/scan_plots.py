@@ -56,10 +56,12 @@ def scale_of(attrs: Mapping[Hashable, Any]) -> str:
 
 def tested(pieces: Pieces, column: str, *others: str) -> Iterator[pd.DataFrame]:
     """The rows that have a p-value in `column`, with minus its logarithm as `height`."""
-    source, found = "neg_log10_p" if column == "p_value" else column, False
+    source = "neg_log10_p" if column == "p_value" else column
+    found = False
     for piece in pieces.read([source, *others]):
         if len(piece := piece[piece[source].notna()]):
-            values, found = piece[source].to_numpy(dtype=float), True
+            values = piece[source].to_numpy(dtype=float)
+            found = True
             height = values if column == "p_value" else -np.log10(np.maximum(values, 1e-308))
             yield piece.assign(height=height)
     if not found:
@@ -98,14 +100,16 @@ def lay_out(pieces: Pieces, column: str) -> Genome:
     return Genome(places, along, ends["height"].max(), int(ends["row"].max()) + 1)
 
 # %% ../../nbs/scans/15_scan_plots.ipynb #2e06aa6d
-COLUMNS, ROWS = 1000, 300
+COLUMNS = 1000
+ROWS = 300
 
 
 def visible(x: Floats, y: Floats, width: float, height: float) -> Indices:
     """Which points to draw, in a plot that reaches from 0 to `width` and `height`."""
     across = (x / (width or 1) * (COLUMNS - 1)).astype(np.intp)
     cell = across * ROWS + (y / (height or 1) * (ROWS - 1)).astype(np.intp)
-    top, chosen = np.full(COLUMNS * ROWS, -np.inf), np.full(COLUMNS * ROWS, -1)
+    top = np.full(COLUMNS * ROWS, -np.inf)
+    chosen = np.full(COLUMNS * ROWS, -1)
     np.maximum.at(top, cell, y)
     highest = np.flatnonzero(y == top[cell])
     chosen[cell[highest]] = highest
@@ -113,10 +117,12 @@ def visible(x: Floats, y: Floats, width: float, height: float) -> Indices:
 
 
 def visible_variants(pieces: Pieces, column: str, genome: Genome) -> pd.DataFrame:
-    kept, width = [], genome.chromosomes["right"].max()
+    kept = []
+    width = genome.chromosomes["right"].max()
 
     def thinned(points: pd.DataFrame) -> pd.DataFrame:
-        x, y = points["x"].to_numpy(), points["height"].to_numpy()
+        x = points["x"].to_numpy()
+        y = points["height"].to_numpy()
         return points.iloc[visible(x, y, width, genome.highest)]
 
     for piece in located(pieces, column, "variant"):
@@ -161,6 +167,11 @@ def plot_manhattan(
     top : int
         How many peaks to name, whether or not they pass a threshold.
 
+    Returns
+    -------
+    Axes
+        Those that were drawn on.
+
     Examples
     --------
     >>> import numpy as np
@@ -175,7 +186,8 @@ def plot_manhattan(
         raise InputError("A Manhattan plot needs the result of a variant scan.")
     pieces = scan_table(table, column)
     genome = lay_out(pieces, column)
-    points, ax = visible_variants(pieces, column, genome), canvas(ax, PAGE, 3.2)
+    points = visible_variants(pieces, column, genome)
+    ax = canvas(ax, PAGE, 3.2)
     for parity, colour in enumerate([BLUE, SKY]):
         x, y = points.loc[points["number"] % 2 == parity, ["x", "height"]].to_numpy().T
         ax.plot(x, y, ".", color=colour, markersize=4, rasterized=True)
@@ -234,6 +246,11 @@ def plot_qq(table: Any, ax: Axes | None = None) -> Axes:
     ax : Axes, optional
         Where to draw. The default is a new figure.
 
+    Returns
+    -------
+    Axes
+        Those that were drawn on.
+
     Examples
     --------
     >>> import numpy as np
@@ -244,7 +261,8 @@ def plot_qq(table: Any, ax: Axes | None = None) -> Axes:
     >>> len(ax.get_legend().get_texts())
     2
     """
-    pieces, curves = scan_table(table), []
+    pieces = scan_table(table)
+    curves = []
     for column, name, colour in [
         ("p_value", "mediation", BLUE),
         ("ols_p_value", "least squares", ORANGE),
@@ -258,7 +276,8 @@ def plot_qq(table: Any, ax: Axes | None = None) -> Axes:
             curves.append((len(heights), heights[-drawn_ranks(len(heights))], colour, label))
             del heights
 
-    ax, m = canvas(ax, 4.4, 4), curves[0][0]
+    ax = canvas(ax, 4.4, 4)
+    m = curves[0][0]
     if (tests := count_of_tests(pieces, m)) > m:
         _warn(
             f"The table has {m:,} of the scan's {tests:,} tests. If they were chosen by their "
@@ -287,6 +306,11 @@ def plot_forest(table: Any, top: int = 10, ax: Axes | None = None) -> Axes:
         How many rows.
     ax : Axes, optional
         Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    Axes
+        Those that were drawn on.
 
     Examples
     --------

@@ -16,6 +16,7 @@ from .._fitting.registry import options_of
 from .._io.stored_results import Pieces
 from .._report import methods_text as words
 from .._report import trust
+from .._report.answer import in_words
 from .._report.page import Block, Section, closing, figure, opening, table, write_page
 from .._results.view import Run
 from .ancestry import MOST_FOR_THE_MATRIX
@@ -58,7 +59,7 @@ def variant_methods(plan: Plan, samples: int, opinions: Opinions | None) -> list
             f"{'was' if plan.pcs == 1 else 'were'} {how}{approximate}."
         )
     if plan.region:
-        lines.append(f"The scan was limited to chromosome or region {words.in_words(plan.region)}.")
+        lines.append(f"The scan was limited to chromosome or region {in_words(plan.region)}.")
     if plan.variants:
         lines.append(f"The scan was limited to the variants listed in {Path(plan.variants).name}.")
     if plan.min_maf:
@@ -97,7 +98,8 @@ def variant_methods(plan: Plan, samples: int, opinions: Opinions | None) -> list
 def findings(tally: Tally, pieces: Pieces, level: float) -> list[Section]:
     if not len(tally.best):
         return []
-    plots, top = [], min(10, len(tally.best))
+    plots = []
+    top = min(10, len(tally.best))
     if "chrom" in pieces.columns:
         caption = (
             "Each point is a variant, and the highest peaks are named. Only those above a line "
@@ -142,9 +144,13 @@ def write_scan_report(
     opinions: Opinions | None = None,
 ) -> None:
     """`arguments` are all those of the scan, and `report`."""
-    options, notes, outcome = options_of(arguments), tally.attrs, arguments["outcome"].columns[0]
+    options = options_of(arguments)
+    notes = tally.attrs
+    outcome = arguments["outcome"].columns[0]
     tested = tally.statuses["ok"]
     given = [role for role in words.COLUMNS if arguments.get(role) is not None]
+    features = [one for one in ("strata", "clusters") if notes.get(f"n_{one}")]
+    features += ["several exposures"] * ("chi_squared" in tally.best)
     if "exposure" in arguments:
         exposure = notes["exposure"]
         title = f"Through which sets does {exposure} affect {outcome}?"
@@ -174,7 +180,7 @@ def write_scan_report(
         )
     methods += [
         words.errors_sentence(options, notes.get("n_clusters")),
-        trust.record_of(options, notes.get("n_strata"), given),
+        trust.record_of(options, [*given, *features]),
         *own_methods,
         "We allowed for multiple testing by Bonferroni's method and by q-values (Benjamini and "
         "Hochberg 1995).",

@@ -31,7 +31,8 @@ class Errors:
 
     @classmethod
     def of(cls, sample: Sample, lasso: LassoFit, se: str) -> "Errors":
-        n, residual = sample.gram.n, None
+        n = sample.gram.n
+        residual = None
         if se == "robust":
             fitted = np.vstack([0 * sample.outcome, sample.gram.take(lasso.selected)])
             residual = left_out(lasso.residual, fitted, n)
@@ -42,7 +43,8 @@ class Errors:
 
         For them, `s` and `u` may also lack a `factor`.
         """
-        y, size = self.outcome, self.size
+        y = self.outcome
+        size = self.size
         variance1 = self.lasso.sigma**2
         variance2 = np.maximum(0, (y @ y - (factor * (s @ y)) ** 2 / size) / (size - 1) - variance1)
         variance = variance1 * factor**2 * squares(u).astype(float) + variance2 * size
@@ -88,7 +90,9 @@ class Screen:
         cls, sample: Sample, lasso: LassoFit, se: str = "classical", single: bool = False
     ) -> "Screen":
         values, axes = singular_vectors(sample.gram)
-        shrinkage, (rank, n), triangle = values / (values + sample.p), axes.shape, None
+        shrinkage = values / (values + sample.p)
+        (rank, n) = axes.shape
+        triangle = None
         if 2 * rank > n:
             triangle = np.zeros((n, n), np.float32 if single else float, order="F")
             triangle[:rank] = np.linalg.qr(shrinkage[:, None] * axes, mode="r")

@@ -28,7 +28,9 @@ MOST_SWEEPS = 200
 def rough_lassos(sigma: Any, covariances: Any, penalty: float, coefs: Floats) -> None:
     """Fill each row of `coefs`, which starts at zero. One that does not settle becomes NaN."""
     for k in range(len(coefs)):
-        pull, coef, moved = covariances[k], coefs[k], True
+        pull = covariances[k]
+        coef = coefs[k]
+        moved = True
         for _ in range(MOST_SWEEPS):
             moved = False
             for j in range(len(coef)):
@@ -40,7 +42,8 @@ def rough_lassos(sigma: Any, covariances: Any, penalty: float, coefs: Floats) ->
                 change = np.float32(new - coef[j])
                 if abs(change) < SETTLED:
                     continue
-                coef[j], moved = new, True
+                coef[j] = new
+                moved = True
                 for i in range(len(pull)):
                     pull[i] -= change * row[i]
             if not moved:
@@ -73,6 +76,7 @@ class SecondScreen:
 
     def __call__(self, s: Floats) -> tuple[Floats, Floats]:
         """Estimates and standard errors for exposures of unit variance, one a row."""
-        u, residual = self.weights(s) @ self.gram.columns, self.errors.lasso.residual
+        u = self.weights(s) @ self.gram.columns
+        residual = self.errors.lasso.residual
         estimate = (s @ (self.errors.outcome - residual) + u @ residual) / self.errors.size
         return estimate, self.errors(s, u)

@@ -56,7 +56,8 @@ def compared(
     strict = 1 - (1 - options.level) / tests
     first = wald_columns(rows["estimate"].to_numpy(), rows["se"].to_numpy(), strict)
     second = wald_columns(estimates, errors, strict)
-    has_refit, named = ~np.isnan(estimates), np.array(subjects)
+    has_refit = ~np.isnan(estimates)
+    named = np.array(subjects)
     both = pd.DataFrame(first)[has_refit], pd.DataFrame(second)[has_refit]
     sentences = verdict(*both, named[has_refit].tolist(), str(options.method))
     sentences += [f"There is no second opinion on {subject}." for subject in named[~has_refit]]
@@ -82,7 +83,8 @@ def set_opinions(table: pd.DataFrame, **arguments: Any) -> Opinions | None:
             members_by_set(study, arguments["sets"], arguments.get("probe_map")).values()
         )
 
-    job, second = SetJob(study, options), {}
+    job = SetJob(study, options)
+    second = {}
     for row in leading(table).index:
         sample = job.sample(members[row])
         if is_doubtful(sample.p, len(sample.exposure), options.tau, False) or is_raised(
@@ -92,7 +94,8 @@ def set_opinions(table: pd.DataFrame, **arguments: Any) -> Opinions | None:
     if not second:
         return None
     unit = table.attrs.get("step", 1) * study.outcome_scale / study.exposure_scale[0]
-    rows, tests = table.loc[list(second)], int(table["p_value"].count())
+    rows = table.loc[list(second)]
+    tests = int(table["p_value"].count())
     subjects = [f"the effect through {name}" for name in rows["set"]]
     refits = unit * np.array(list(second.values()))
     return compared(rows, ["set", "size"], refits, subjects, tests, options)

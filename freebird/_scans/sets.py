@@ -206,8 +206,10 @@ def scan_sets(
     """
     arguments = dict(locals())
     Reporting.among(arguments)
-    options, limits = options_of(arguments), SetOptions.among(arguments)
-    workers, saving = Workers.among(arguments), Saving.among(arguments)
+    options = options_of(arguments)
+    limits = SetOptions.among(arguments)
+    workers = Workers.among(arguments)
+    saving = Saving.among(arguments)
     with claimed(saving.out, [*map(arguments.get, INPUTS), sets, probe_map]) as path:
         data = clean_among(arguments, options)
         notes = study_notes(data)
@@ -228,7 +230,8 @@ def scan_sets(
         wanted = [rows for rows, fault in zip(members.values(), status, strict=True) if not fault]
         distinct = list({rows.tobytes(): rows for rows in wanted}.values())
         if method is None or len(study.exposures) > 1:
-            exposures, largest = len(study.data.exposure.names), max(map(len, distinct), default=0)
+            exposures = len(study.data.exposure.names)
+            largest = max(map(len, distinct), default=0)
             if largest and method_named(options.method).is_doubtful(largest, exposures, tau, False):
                 warn_of_default()
         checkpoint = start_checkpoint(path, record, distinct, outdated=outdated_record(record))

@@ -45,7 +45,9 @@ class Adjusted:
 
 
 def adjust(calls: Calls, basis: Floats) -> Adjusted:
-    values, n, c = calls.centred.copy(), calls.centred.shape[1], len(basis)
+    values = calls.centred.copy()
+    n = calls.centred.shape[1]
+    c = len(basis)
     scale = project_and_scale(values, calls.squares, basis)
     kept = scale**2 * (n - c - 1) / np.maximum(calls.squares, 1e-300)
     by_chance = special.betaincinv((n - c - 1) / 2, c / 2, 0.01) if c else 0.0
@@ -59,7 +61,8 @@ class TailJob:
 
     @cached_property
     def weights(self) -> Floats:
-        (sample, lasso), basis = self.scan.shared, self.scan.basis
+        (sample, lasso) = self.scan.shared
+        basis = self.scan.basis
         weights: Floats = sample.outcome - lasso.residual
         if self.scan.options.complete or not lasso.selected.size:
             weights = self.scan.screen.weights

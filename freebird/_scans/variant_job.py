@@ -66,7 +66,8 @@ class VariantJob:
 
     @cached_property
     def second_screen(self) -> SecondScreen:
-        sample, tau = self.shared[0], self.options.tau
+        sample = self.shared[0]
+        tau = self.options.tau
         return SecondScreen(
             sample.gram, paper_tau(sample) if tau is None else tau, self.screen.errors
         )
@@ -97,7 +98,9 @@ class VariantJob:
 
     def __call__(self, load: Loader) -> Floats:
         """The `Rows` of a block, in the user's units. Their strength is still to be filled in."""
-        calls, y, basis = self.keep(load), self.study.data.outcome.values[0], self.basis
+        calls = self.keep(load)
+        y = self.study.data.outcome.values[0]
+        basis = self.basis
         left = squares_left(calls, basis)
         status = np.where(calls.status | (left > 0), calls.status, Status.DETERMINED_BY_COVARIATES)
         ols_p = ols_p_values(calls, left, y - (basis @ y) @ basis, basis)
@@ -111,7 +114,8 @@ class VariantJob:
             return values
 
         table = np.zeros((len(left), len(Rows._fields)))
-        rows, usable = Rows(*table.T), status == Status.OK
+        rows = Rows(*table.T)
+        usable = status == Status.OK
         passed = usable
         if self.threshold is not None:
             if self.options.se == "classical":

@@ -38,7 +38,8 @@ def hit_cautions(options: Options) -> list[str]:
 def bayes_rows(study: Study, variants: Floats, options: Options) -> Floats:
     """The indirect effect and its standard error, for each adjusted variant of unit variance."""
     stacked, mediators, outcome = study.arrays()
-    options, rows = replace(options, method="bayes", tau=None), []
+    options = replace(options, method="bayes", tau=None)
+    rows = []
     for variant in variants:
         exposure = np.vstack([variant, stacked])
         sample = Sample.of(exposure, mediators, outcome, study.n, options.complete)
@@ -47,14 +48,17 @@ def bayes_rows(study: Study, variants: Floats, options: Options) -> Floats:
 
 # %% ../../nbs/scans/17_variant_opinions.ipynb #3b6e7ded
 def variant_opinions(scan: Setup, table: VariantTable, tally: Tally) -> Opinions | None:
-    rows, study, options = tally.best.head(REFITTED), table.job.study, scan.plan.options
+    rows = tally.best.head(REFITTED)
+    study = table.job.study
+    options = scan.plan.options
     if not len(rows):
         return None
     positions = rows.index.to_numpy()
     order = np.argsort(positions)  # Readers want them in the order of the file.
     calls = scan.keep(scan.source.loader(scan.index[positions[order]]))
     scale = project_and_scale(calls.centred, calls.squares, study.basis)
-    variants, units = calls.centred[order.argsort()], study.outcome_scale / scale[order.argsort()]
+    variants = calls.centred[order.argsort()]
+    units = study.outcome_scale / scale[order.argsort()]
 
     refits = units[:, None] * bayes_rows(study, variants, options)
     subjects = [f"the effect of {name}" for name in rows["variant"]]

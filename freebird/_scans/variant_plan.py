@@ -36,7 +36,9 @@ from .._study.cleaning import Cleaned, clean
 from ..errors import InputError, _count, _listing
 
 # %% ../../nbs/scans/11_variant_plan.ipynb #b7fe32ec
-FIRST_THRESHOLD, SECOND_THRESHOLD = 0.01, 0.0002  # the p-values that screen="auto" asks for
+# the p-values that screen="auto" asks for
+FIRST_THRESHOLD = 0.01
+SECOND_THRESHOLD = 0.0002
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -115,7 +117,8 @@ def match(genotypes: Genotypes, plan: Plan) -> tuple[Cleaned, Indices]:
 
 def described(genotypes: Genotypes) -> str:
     files = _listing([str(file) for file in genotypes.files], 3).replace("'", "")
-    variants, samples = len(genotypes.variants), genotypes.n_samples
+    variants = len(genotypes.variants)
+    samples = genotypes.n_samples
     return f"{files}: {_count(variants, 'variant')} of {_count(samples, 'sample')}"
 
 # %% ../../nbs/scans/11_variant_plan.ipynb #7f3562a5

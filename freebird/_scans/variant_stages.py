@@ -36,7 +36,9 @@ from .._study.study import prepare, refuse_few_samples
 # %% ../../nbs/scans/13_variant_stages.ipynb #b520f647
 def with_ancestry(scan: Setup) -> Cleaned:
     """The study with principal components among its covariates."""
-    count, checkpoint, old = scan.plan.pcs, scan.checkpoint, scan.data.covariates
+    count = scan.plan.pcs
+    checkpoint = scan.checkpoint
+    old = scan.data.covariates
     refuse_few_samples(len(scan.data.samples), 1, count)
     pcs = next((values for _, values in checkpoint.saved("pcs")), None) if checkpoint else None
     if pcs is None:
@@ -63,7 +65,8 @@ def earlier_blocks(job: TailJob, scan: Setup) -> Iterator[tuple[Indices, Floats]
 
 
 def scan_rows(job: TailJob, scan: Setup, scratch: Path) -> RowStore:
-    store, done = RowStore(len(scan.index), scratch), np.zeros(len(scan.index), dtype=bool)
+    store = RowStore(len(scan.index), scratch)
+    done = np.zeros(len(scan.index), dtype=bool)
     for some, table in earlier_blocks(job, scan):
         store.write(some, table)
         done[some] = True
@@ -100,7 +103,9 @@ def shuffled_maxima(tails: TailJob, scan: Setup, tested: int) -> Floats:
 
 # %% ../../nbs/scans/13_variant_stages.ipynb #97178298
 def computed(scan: Setup, scratch: Path) -> VariantTable:
-    plan, notes, maxima = scan.plan, scan.notes, None
+    plan = scan.plan
+    notes = scan.notes
+    maxima = None
     data = with_ancestry(scan) if plan.pcs else scan.data
     study = prepare(data, plan.options)
     job = TailJob(VariantJob(study, scan.keep, plan.options, *plan.thresholds()))

@@ -69,10 +69,12 @@ class VariantTable:
     job: VariantJob  # that made it
 
     def __iter__(self) -> Iterator[pd.DataFrame]:
-        start, stages = 0, pd.Index(["screen", "exact"])
+        start = 0
+        stages = pd.Index(["screen", "exact"])
         for labels in self.variants.take(self.index):
             values = self.store.read(start, len(labels))
-            start, rows = start + len(labels), Rows(*values.T)
+            start = start + len(labels)
+            rows = Rows(*values.T)
             labels = labels.assign(freq=rows.freq)
             piece = result_table(labels, values, self.level, rows.strength, self.store.multiplicity)
             piece["ols_p_value"] = rows.ols_p

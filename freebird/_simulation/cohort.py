@@ -34,7 +34,9 @@ def draw_genotypes(population: Indices, ancestral: Floats, rng: np.random.Genera
     return first.astype(np.float32) + second
 
 # %% ../../nbs/simulation/01_cohort.ipynb #7b7651c4
-DRIVER, VARIANT, PATHWAY = "gene0", "planted_variant", "planted_set"
+DRIVER = "gene0"
+VARIANT = "planted_variant"
+PATHWAY = "planted_set"
 TRUTH = {"pathway": 5 * 0.5 * 0.4, "direct": 0.2, "variant": 3 * 1.0 * 0.4}
 
 
@@ -54,7 +56,8 @@ def draw_cohort(n: int, genes: int, seed: int, noise: float = 2.0) -> Cohort:
     variant = rng.binomial(2, np.array([0.2, 0.3, 0.4])[population]).astype(float)
     values = correlated_mediators(n, genes, rng) + 0.3 * rng.normal(size=(3, genes))[population]
     values[:, 0] = rng.normal(size=n)
-    pathway, targets = 20 * np.arange(1, 6), 20 * np.arange(6, 9)
+    pathway = 20 * np.arange(1, 6)
+    targets = 20 * np.arange(6, 9)
     values[:, pathway] += 0.5 * values[:, :1]
     values[:, targets] += variant[:, None]
     planted = np.append(pathway, targets)
@@ -82,7 +85,9 @@ def write_plink(path: Path, cohort: Cohort, variants: int, seed: int) -> None:
     """Write a simulated genome as the .bed file `path`, with its .bim and .fam."""
     from bed_reader import create_bed
 
-    rng, index, middle = np.random.default_rng(seed), np.arange(variants), variants // 2
+    rng = np.random.default_rng(seed)
+    index = np.arange(variants)
+    middle = variants // 2
     chromosome = 1 + index * 22 // variants
     properties = {
         "iid": cohort.phenotypes.index.to_numpy(dtype=str),

@@ -18,7 +18,8 @@ from ..errors import _check_count, _check_range
 # %% ../../nbs/simulation/00_designs.ipynb #472efa54
 def network_correlation(size: int, rng: np.random.Generator) -> Floats:
     """A correlation matrix whose inverse is zero except along a random tree."""
-    ends, links = [0], np.zeros((size, size))
+    ends = [0]
+    links = np.zeros((size, size))
     for new in range(1, size):
         old = ends[rng.integers(len(ends))]
         links[new, old] = links[old, new] = rng.choice([-1, 1]) * rng.uniform(0.1, 0.4)
@@ -78,6 +79,11 @@ class Design:
             The standard deviation of the outcome's own noise.
         binary : bool
             Make the exposure 1 in three samples of ten, and otherwise 0.
+
+        Returns
+        -------
+        tuple of arrays
+            The exposure, the mediators and the outcome.
         """
         rng = np.random.default_rng(seed)
         exposure = 1.0 * (rng.random(n) < 0.3) if binary else rng.normal(size=n)
@@ -100,6 +106,11 @@ def paper_design(p: int, true_mediators: int = 5, seed: int = 0) -> Design:
     seed : int
         Seeds the network and the coefficients.
 
+    Returns
+    -------
+    Design
+        Its `draw` simulates a study.
+
     Examples
     --------
     >>> import freebird as fb
@@ -121,7 +132,9 @@ def drawn_design(p: int, true_mediators: int, seed: int, candidates: int = 1) ->
     shifts = draws[np.argsort(np.abs(draws[:, -true_mediators:].sum(axis=1)))[candidates // 2]]
     sizes = [len(part) for part in np.array_split(np.arange(p), 10)]
     roots = tuple(np.linalg.cholesky(network_correlation(size, rng)) for size in sizes)
-    order, gamma, alpha = rng.permutation(p), np.zeros(p), np.zeros(p)
+    order = rng.permutation(p)
+    gamma = np.zeros(p)
+    alpha = np.zeros(p)
     gamma[order[:15]] = shifts
     alpha[order[15 - true_mediators : 30 - true_mediators]] = 1.0
     for array in (*roots, gamma, alpha):  # The design is cached, so no caller may change it.
@@ -132,7 +145,8 @@ def drawn_design(p: int, true_mediators: int, seed: int, candidates: int = 1) ->
 @cache
 def harder_design(name: str, p: int = 500, true_mediators: int = 5, seed: int = 0) -> Design:
     design = paper_design(p, true_mediators, seed)
-    rng, index = np.random.default_rng(seed), np.arange(p)
+    rng = np.random.default_rng(seed)
+    index = np.arange(p)
     if name in ("dense", "weak"):
         alpha = design.alpha if name == "dense" else np.full(p, np.sqrt(15 / p))
         return replace(design, gamma=rng.uniform(0, 1, p), alpha=alpha)

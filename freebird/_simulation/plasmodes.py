@@ -59,8 +59,14 @@ class Plasmode:
             The source of randomness.
         direct : float
             The true direct effect.
+
+        Returns
+        -------
+        tuple of arrays
+            The exposure, the mediators and the outcome.
         """
-        rng, n = np.random.default_rng(seed), len(self.background)
+        rng = np.random.default_rng(seed)
+        n = len(self.background)
         exposure = rng.normal(size=n)
         mediators = self.background + np.outer(exposure, self.gamma)
         outcome = mediators @ self.alpha + direct * exposure + rng.normal(size=n)
@@ -116,6 +122,11 @@ def plasmode(
     seed : int
         Seeds the choice of columns and coefficients.
 
+    Returns
+    -------
+    Plasmode
+        Its `draw` simulates a study.
+
     Examples
     --------
     >>> import numpy as np
@@ -134,7 +145,8 @@ def plasmode(
     if not np.isfinite(values).all():
         raise InputError("The expression has missing or infinite values. Drop those columns.")
     size, aligned, others = EFFECTS[effects]
-    rng, varying = np.random.default_rng(seed), np.flatnonzero(np.ptp(values, axis=1))
+    rng = np.random.default_rng(seed)
+    varying = np.flatnonzero(np.ptp(values, axis=1))
     values = values[np.sort(rng.permutation(varying)[:columns])].T
     if values.shape[1] < (needed := max(15, aligned + others)):
         raise InputError(f"This design needs {needed} columns that vary. Give more.")
@@ -204,9 +216,15 @@ class YuKelley:
             The source of randomness.
         direct : float
             The true direct effect.
+
+        Returns
+        -------
+        tuple of arrays
+            The exposure, the mediators and the outcome.
         """
         rng = np.random.default_rng(seed)
-        exposure, noise = rng.normal(size=300), rng.normal(size=(500, 300))
+        exposure = rng.normal(size=300)
+        noise = rng.normal(size=(500, 300))
         for j in range(1, 500):
             noise[j] = 0.5 * noise[j - 1] + np.sqrt(0.75) * noise[j]
         mediators = noise.T + np.outer(exposure, self.gamma)

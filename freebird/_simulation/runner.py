@@ -23,6 +23,7 @@ from .._arrays import Floats, Indices
 from .._io.output import claimed
 from .._running.checkpoints import run_blocks, start_checkpoint
 from .._running.executors import Workers, run_task
+from .._solvers.sampler import ROUGH_AIM, aiming
 from ..errors import InputError, _check_count, _listing
 
 # %% ../../nbs/simulation/05_runner.ipynb #3acef3f9
@@ -49,7 +50,9 @@ class SimulationJob:
 
     def one(self, row: int) -> Mapping[str, float]:
         number, setting = divmod(int(row), len(self.settings))
-        return self.replicate(np.random.default_rng([self.seed, number]), **self.settings[setting])
+        rng = np.random.default_rng([self.seed, number])
+        with aiming(ROUGH_AIM):  # A sampler's own error averages out over the replicates.
+            return self.replicate(rng, **self.settings[setting])
 
     def __call__(self, rows: Indices) -> Floats:
         results = [self.one(row) for row in rows]
@@ -109,13 +112,12 @@ def run_study(
     """
     _check_count("replicates", replicates, 1)
     _check_count("seed", seed, 0)
-    workers, job = (
-        Workers(n_jobs, executor, progress),
-        SimulationJob(replicate, expand(settings), seed),
-    )
+    workers = Workers(n_jobs, executor, progress)
+    job = SimulationJob(replicate, expand(settings), seed)
     if not job.settings:
         raise InputError("settings is empty. Give at least one setting.")
-    first, total = run_task(job.one, 0), replicates * len(job.settings)
+    first = run_task(job.one, 0)
+    total = replicates * len(job.settings)
     table = pd.DataFrame(job.settings * replicates, index=range(total))
     table["replicate"] = np.arange(total) // len(job.settings)
     if not isinstance(first, Mapping) or any(name in table for name in first):

@@ -47,12 +47,15 @@ class Stretch:
     """Some steps from x, for a box with this centre. Each is a `reflect` and then an `advance`."""
 
     def __init__(self, basis: Floats, x: Floats, centre: Floats, radius: float) -> None:
-        x, centre = x.astype(np.float32), centre.astype(np.float32)
+        x = x.astype(np.float32)
+        centre = centre.astype(np.float32)
         distance = np.abs(x - centre)
         outside = np.count_nonzero(distance > radius)
         self.rows = largest(distance, outside + (outside + basis.shape[1]) // 2 + FEWEST_FOLLOWED)
-        self.whole_basis, self.basis = basis, basis[self.rows]
-        self.x, self.centre = x[self.rows], centre[self.rows]
+        self.whole_basis = basis
+        self.basis = basis[self.rows]
+        self.x = x[self.rows]
+        self.centre = centre[self.rows]
         self.excess = np.empty_like(self.x)
         self.of_x = x @ basis  # Each name that begins with "of" holds coordinates.
         self.of_excess = np.empty_like(self.of_x)
@@ -95,7 +98,8 @@ def radius_for(distance: Floats, radius: float, wanted: float, rank: int) -> flo
 
 def guess_tight(spectrum: Spectrum, target: Floats) -> Floats:
     """For each constraint, a score that is high if it is tight at the smallest tolerance."""
-    basis, rank = spectrum.vectors, len(spectrum.values)
+    basis = spectrum.vectors
+    rank = len(spectrum.values)
     outside = target - basis @ (target.astype(np.float32) @ basis)
     wanted = EXCESS_SUM * float(np.abs(outside).sum())
     x: Floats = -2 * EXCESS_SUM * outside
@@ -138,20 +142,25 @@ def guess_solution(spectrum: Spectrum, target: Floats, tau: float) -> Guess:
     for number, steps in enumerate(stretches(len(values))):
         if number > 1:
             inside, excess, ratio = split(a, gamma_a)
-            a, gamma_a = ratio * inside + excess, ratio * gamma_a
+            a = ratio * inside + excess
+            gamma_a = ratio * gamma_a
             inside, excess, ratio = split(b - target, tau)
-            b, gamma_b = target + inside + excess / ratio, gamma_b / ratio
+            b = target + inside + excess / ratio
+            gamma_b = gamma_b / ratio
         gain = values / (gamma_b / gamma_a + values**2)
-        first, second = Stretch(basis, a, zero, gamma_a), Stretch(basis, b, target, tau)
+        first = Stretch(basis, a, zero, gamma_a)
+        second = Stretch(basis, b, target, tau)
         for _ in range(steps):
             f = -first.reflect(gamma_a)  # The weights are the excess, so this sign is reversed.
             g = second.reflect(tau)
             c = gain * (g - values * f)
             first.advance(c)
             second.advance(values * (f + c))
-        a, b = first.end(), second.end()
+        a = first.end()
+        b = second.end()
         tick()
-        before, outside = outside, np.append(np.abs(a) > gamma_a, np.abs(b - target) > tau)
+        before = outside
+        outside = np.append(np.abs(a) > gamma_a, np.abs(b - target) > tau)
         if steps >= 20 and np.sum(before != outside) < SETTLED * np.sum(outside):
             break
     multipliers = split(target - b, tau)[1] / gamma_b

@@ -30,27 +30,32 @@ def solve_within(
 ) -> Solution:
     """Solve the programme on the sorted columns `work`, which include the supports of `start`."""
     sigma = gram.block(work)
-    m, k = len(work), len(start.weights.index)
+    m = len(work)
+    k = len(start.weights.index)
     rank = min(m, gram.n)
     unit = float(np.abs(target).max())
     primal = new_side(target[work] / unit, tau / unit, facing=1.0, rank=rank)
     dual = new_side(np.zeros(m), 1.0, facing=-1.0, rank=rank)
     for side, part in ((primal, start.weights), (dual, start.multipliers)):
-        side.support[:k], side.sign[:k] = np.searchsorted(work, part.index), part.sign
+        side.support[:k] = np.searchsorted(work, part.index)
+        side.sign[:k] = part.sign
 
     # The dual target that makes the multipliers of `start` exact. At a true vertex it is zero.
-    multipliers, support = np.zeros(m), primal.support[:k]
+    multipliers = np.zeros(m)
+    support = primal.support[:k]
     multipliers[dual.support[:k]] = start.multipliers.value
     dual.target[support] = (sigma @ multipliers)[support] - primal.sign[:k]
 
-    inverse, bound = refresh(sigma, primal, dual, k), tau / unit
+    inverse = refresh(sigma, primal, dual, k)
+    bound = tau / unit
     jitter = spread * (0.1 + np.arange(m) * GOLDEN % 1)
     jitter[primal.support[:k]] = 0.0
     dual.bound[:] = np.maximum(1.0, 2 * np.abs(dual.value[:m]) - 1) + jitter
     for primal_bound, dual_bound in ((bound + jitter, 1 + jitter), (bound, 1.0)):
         primal.bound[:] = primal_bound
         k, inverse = restore_feasibility(sigma, primal, dual, k, inverse)
-        dual.bound[:], dual.target[:] = dual_bound, 0.0
+        dual.bound[:] = dual_bound
+        dual.target[:] = 0.0
         k, transposed = restore_feasibility(sigma, dual, primal, k, inverse.T)
         inverse = transposed.T
 
@@ -63,10 +68,13 @@ def solve_within(
 @kernel
 def screening_scores(columns: Floats, n: int, target: Floats, tau: float) -> Floats:
     """For each column, a score that exceeds tau if a rough lasso gives it a weight."""
-    w, u, score = np.zeros(len(columns)), np.zeros(columns.shape[1]), np.empty(len(columns))
+    w = np.zeros(len(columns))
+    u = np.zeros(columns.shape[1])
+    score = np.empty(len(columns))
     for _ in range(8):
         for j in range(len(columns)):
-            column, pull = columns[j], n * (target[j] + w[j])
+            column = columns[j]
+            pull = n * (target[j] + w[j])
             for i in range(len(u)):
                 pull -= column[i] * u[i]
             score[j] = abs(pull) / n
@@ -84,7 +92,9 @@ EMPTY = Solution(NOTHING, NOTHING)
 FEW_WEIGHTS = 60  # So few are found by pivots alone in less time than ADMM takes to start.
 PIVOT_COST = 10  # of the cube of the weights' number, in multiplications for the eigenvectors
 HEAVY_TAILS = 30  # a mean fourth power. On raw counts, a guess costs more pivots than it saves.
-MARGIN, FEWEST_SPARE = 1.25, 24  # A first working set has room for the weights that were missed.
+# A first working set has room for the weights that were missed.
+MARGIN = 1.25
+FEWEST_SPARE = 24
 
 
 def guessed_start(gram: Gram, target: Floats, tau: float) -> tuple[Indices, Solution]:
@@ -103,7 +113,8 @@ def first_start(
     gram: Gram, target: Floats, tau: float, may_guess: bool
 ) -> tuple[Indices, Solution]:
     """The first working set, and where in it to start."""
-    rank, some = min(gram.columns.shape), gram.columns[:: len(gram) // 20 + 1]
+    rank = min(gram.columns.shape)
+    some = gram.columns[:: len(gram) // 20 + 1]
     may_guess = may_guess and bool(np.mean(np.square(some * some)) < HEAVY_TAILS)
     # A matrix that many programmes share must not make one's last digits depend on the others.
     is_paid_for = gram.has_spectrum and gram.matrix is None
@@ -118,7 +129,9 @@ def first_start(
 # %% ../../nbs/solvers/08_constrained_l1.ipynb #16021849
 MOST_ROUNDS = 60  # Five are usual from the empty vertex.
 GROWTH = 1.1
-ROOM, LEAST_ROOM = 2.5, 80  # The weights and the tight constraints, and a few that may join them.
+# The weights and the tight constraints, and a few that may join them.
+ROOM = 2.5
+LEAST_ROOM = 80
 
 
 def search(
@@ -128,12 +141,13 @@ def search(
     size = 0
     if solution is EMPTY:
         work, solution = first_start(gram, target, tau, may_guess)
-        solution, size = solve_within(gram, target, tau, work, solution, spread), len(work)
+        solution = solve_within(gram, target, tau, work, solution, spread)
+        size = len(work)
     for _ in range(MOST_ROUNDS):
         standing = audit(gram, target, tau, solution)
         if standing.optimal:
             return solution
-        claim = np.maximum(standing.miss / max(tau, 1e-12), standing.price)
+        claim = np.maximum(standing.miss / max(tau, 1e-12), standing.dual_level)
         claim[solution.weights.index] = claim[solution.multipliers.index] = np.inf
         size = max(int(GROWTH * size), int(ROOM * len(solution.weights.index)) + LEAST_ROOM)
         solution = solve_within(gram, target, tau, largest(claim, size), solution, spread)

@@ -60,8 +60,9 @@ def smallest_by_exchange(gram: Gram, target: Floats) -> float | None:
     def rows_of(index: Indices) -> Floats:
         return np.column_stack([gram.columns[index].take(samples, axis=1), target[index]])
 
-    size, doubt = len(samples) + 1, guess_tight(gram.spectrum, target)
-    reference = largest(doubt, size)
+    size = len(samples) + 1
+    tightness = guess_tight(gram.spectrum, target)
+    reference = largest(tightness, size)
     # The more rows there are, the more lie near enough to their bound to be misjudged.
     spare = min(len(gram) - size, FEWEST_SPARE + size // 5 + len(gram) // 60)
     y = np.zeros(gram.columns.shape[1])
@@ -78,9 +79,9 @@ def smallest_by_exchange(gram: Gram, target: Floats) -> float | None:
             return tau if tau > LEAST_SHARE * np.abs(target).max() else None
 
         if done:
-            doubt = np.where(levels > 1, levels + doubt.max(), doubt)
-        doubt[reference] = -1.0
-        others = largest(doubt, spare)
+            tightness = np.where(levels > 1, levels + tightness.max(), tightness)
+        tightness[reference] = -1.0
+        others = largest(tightness, spare)
         tableau = lapack.dgetrs(lu, order, rows_of(others).T)[0].T
         for _ in range(4 * spare):
             if not exchange(tableau, v, reference, others):

@@ -73,7 +73,8 @@ def smallest_by_interior_point(gram: Gram, target: Floats) -> float:
     outside /= unit
     slack: Floats = 1.5 - np.outer([1, -1], outside)
     dual: Floats = np.full_like(slack, 1 / slack.size)
-    lower, upper = 0.0, 1.0
+    lower = 0.0
+    upper = 1.0
     for _ in range(80):
         slack, dual = improve(basis, slack, dual)
         tick()

@@ -32,7 +32,8 @@ MOST_STORED = 3000  # The matrix of this many columns takes 72 MB.
 def gather(matrix: Floats, index: Indices) -> Floats:
     block = np.empty((len(index), len(index)))
     for r in range(len(index)):
-        source, target = matrix[index[r]], block[r]
+        source = matrix[index[r]]
+        target = block[r]
         for c in range(len(index)):
             # An unsigned index spares the test for a negative one.
             target[c] = source[np.uintp(index[c])]
@@ -158,7 +159,8 @@ class Gram:
     def spectrum(self) -> Spectrum:
         values, vectors = eigh(self.products.astype(np.float32).T, driver="evd", check_finite=False)
         keep = values > SINGLE_PRECISION * values[-1]
-        values, vectors = values[keep], vectors[:, keep]
+        values = values[keep]
+        vectors = vectors[:, keep]
         if self.is_wide:
             vectors = self.columns.astype(np.float32) @ (vectors / np.sqrt(self.n * values))
         return Spectrum(values, np.ascontiguousarray(vectors))
@@ -200,10 +202,8 @@ def residualised(gram: Gram, variables: Floats) -> Residualised:
     """X with the rows of `variables` regressed out, and scaled again. Spent columns become zero."""
     _, values, axes = np.linalg.svd(variables, full_matrices=False)
     basis = axes[values**2 > COLLINEAR * gram.n]
-    n, after = (
-        gram.n - len(basis),
-        gram.squares - np.square(across(basis, gram.columns)).sum(axis=0),
-    )
+    n = gram.n - len(basis)
+    after = gram.squares - np.square(across(basis, gram.columns)).sum(axis=0)
     factor = np.sqrt((n - 1) / np.where(after > 100 * COLLINEAR * gram.squares, after, np.inf))
     return Residualised(gram.columns, n, basis=basis, factor=factor)
 

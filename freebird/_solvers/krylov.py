@@ -28,14 +28,17 @@ def leading_eigenvectors(
     It is called `most` times at most.
     """
     block: Floats = np.random.default_rng(0).normal(size=(count + SPARE_VECTORS, size))
-    basis, images = np.empty((0, size)), np.empty((0, size))
+    basis = np.empty((0, size))
+    images = np.empty((0, size))
     for number in range(max(1, min(most, size // len(block)))):
         for _ in range(2):  # The second round removes what rounding left.
             block = np.linalg.qr((block - block @ basis.T @ basis).T)[0].T
-        basis, block = np.vstack([basis, block]), product(number, block)
+        basis = np.vstack([basis, block])
+        block = product(number, block)
         images = np.vstack([images, block])
         values, small = np.linalg.eigh(basis @ images.T)
-        values, small = values[-count:], small[:, -count:]
+        values = values[-count:]
+        small = small[:, -count:]
         vectors = basis.T @ small
         misses = np.linalg.norm(images.T @ small - vectors * values, axis=0)
         if np.all(misses <= CONVERGED * values):

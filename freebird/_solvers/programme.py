@@ -41,7 +41,7 @@ class Audit:
     """How a candidate solution stands against every column."""
 
     miss: Floats  # |Sigma w - d|, which must not exceed tau
-    price: Floats  # |Sigma lambda|, which must not exceed 1
+    dual_level: Floats  # |Sigma lambda|, which must not exceed 1
     optimal: bool
 
 
@@ -51,16 +51,15 @@ def allowance(size: float) -> float:
 
 def audit(gram: Gram, target: Floats, tau: float, solution: Solution) -> Audit:
     """Check primal feasibility, dual feasibility and the gap between the two objectives."""
-    w, lam = solution.weights, solution.multipliers
-    miss, price = (
-        np.abs(gram.times(w.index, w.value) - target),
-        np.abs(gram.times(lam.index, lam.value)),
-    )
+    w = solution.weights
+    lam = solution.multipliers
+    miss = np.abs(gram.times(w.index, w.value) - target)
+    dual_level = np.abs(gram.times(lam.index, lam.value))
     gap = w.norm - (target[lam.index] @ lam.value - tau * lam.norm)
     unit = np.abs(target).max()
     optimal = (
         miss.max() <= tau + allowance(w.norm / unit) * unit
-        and price.max() <= 1 + allowance(lam.norm)
+        and dual_level.max() <= 1 + allowance(lam.norm)
         and abs(gap) <= allowance(lam.norm) * (w.norm + unit)
     )
-    return Audit(miss, price, bool(optimal))
+    return Audit(miss, dual_level, bool(optimal))

@@ -24,9 +24,11 @@ def fill_chances(point: Floats, levels: Floats, weights: Floats, chance: Floats)
     Here and below the samples are the inner loop, so that the processor takes several at once.
     """
     n = len(weights)
-    highest, total = np.full(n, -np.inf), np.zeros(n)
+    highest = np.full(n, -np.inf)
+    total = np.zeros(n)
     for a in range(len(levels)):
-        theta, rate = point[a] if a else 0.0, point[0] * levels[a]
+        theta = point[a] if a else 0.0
+        rate = point[0] * levels[a]
         for i in range(n):
             chance[a, i] = theta + rate * weights[i]
             highest[i] = max(highest[i], chance[a, i])
@@ -38,12 +40,14 @@ def fill_chances(point: Floats, levels: Floats, weights: Floats, chance: Floats)
     for a in range(len(levels)):
         for i in range(n):
             chance[a, i] /= total[i]
-    value, product = 0.0, 1.0
+    value = 0.0
+    product = 1.0
     for i in range(n):
         value += highest[i]
         product *= total[i]  # One logarithm serves many samples.
         if product > 1e100:
-            value, product = value + np.log(product), 1.0
+            value = value + np.log(product)
+            product = 1.0
     return float(value + np.log(product))
 
 
@@ -58,7 +62,8 @@ def objective(
     curvature: Floats,
 ) -> float:
     """f at `point`, which holds t in place of the first theta. Also fills its two derivatives."""
-    size, tilt = len(levels), point[0]
+    size = len(levels)
+    tilt = point[0]
     chance = np.empty((size, len(weights)))
     value = fill_chances(point, levels, weights, chance) - tilt * score
     mean = np.zeros(len(weights))  # each sample's expected level
@@ -67,7 +72,10 @@ def objective(
             mean[i] += chance[a, i] * levels[a]
     curvature[:] = 0.0
     for a in range(size):
-        expected, pull, linear, square = 0.0, 0.0, 0.0, 0.0
+        expected = 0.0
+        pull = 0.0
+        linear = 0.0
+        square = 0.0
         for i in range(len(weights)):
             deviation = weights[i] * (levels[a] - mean[i])
             expected += chance[a, i]
@@ -78,9 +86,11 @@ def objective(
         curvature[0, 0] += square
         if a:
             value -= point[a] * counts[a]
-            slope[a], curvature[a, 0] = expected - counts[a], linear
+            slope[a] = expected - counts[a]
+            curvature[a, 0] = linear
         for b in range(1, a + 1):
-            same, total = 1.0 if a == b else 0.0, 0.0
+            same = 1.0 if a == b else 0.0
+            total = 0.0
             for i in range(len(weights)):
                 total += chance[a, i] * (same - chance[b, i])
             curvature[a, b] = total
@@ -90,7 +100,9 @@ def objective(
 @kernel
 def newton_step(curvature: Floats, slope: Floats, step: Floats) -> float:
     """Solve for `step` from the lower triangle. Return the log determinant; -inf if singular."""
-    size, root, log_determinant = len(slope), curvature.copy(), 0.0
+    size = len(slope)
+    root = curvature.copy()
+    log_determinant = 0.0
     for a in range(size):
         step[a] = -slope[a]
         for b in range(a + 1):
@@ -117,12 +129,17 @@ def minimise(
 ) -> tuple[float, float, float]:
     """The least f, the tilt there, and the log determinant of f's second derivatives."""
     size = len(levels)
-    point, trial, step, slope = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
-    curvature, log_determinant = np.empty((size, size)), -np.inf
+    point = np.empty(size)
+    trial = np.empty(size)
+    step = np.empty(size)
+    slope = np.empty(size)
+    curvature = np.empty((size, size))
+    log_determinant = -np.inf
     for a in range(size):
         point[a] = np.log(counts[a] / counts[0])
     # Start from the tilt that a normal score would need, but no sample's odds far from even.
-    spread, squares = 0.0, 0.0
+    spread = 0.0
+    squares = 0.0
     for a in range(size):
         spread += counts[a] * levels[a] ** 2 / len(weights)
     for weight in weights:
@@ -152,8 +169,12 @@ def tail_terms(
     levels: Floats, counts: Floats, weights: Floats, score: float
 ) -> tuple[float, float, float]:
     """The argument of Phi, log M and the least f. `levels` and `weights` are centred and rising."""
-    n, done = len(weights), 0
-    highest, untilted, log_counts, log_ways = 0.0, 0.0, 0.0, lgamma(n + 1.0)
+    n = len(weights)
+    done = 0
+    highest = 0.0
+    untilted = 0.0
+    log_counts = 0.0
+    log_ways = lgamma(n + 1.0)
     for a in range(len(levels)):
         for i in range(done, done + int(counts[a])):
             highest += levels[a] * weights[i]
@@ -182,17 +203,23 @@ BINS = 9
 @kernel
 def binned(calls: Floats, sign: float) -> tuple[Floats, Floats]:
     """The rising levels of `sign` times centred calls, at unit variance, and their counts."""
-    low, high = np.inf, -np.inf
+    low = np.inf
+    high = -np.inf
     for call in calls:
-        low, high = min(low, sign * call), max(high, sign * call)
-    levels, counts, used, squares = np.zeros(BINS), np.zeros(BINS), 0, 0.0
+        low = min(low, sign * call)
+        high = max(high, sign * call)
+    levels = np.zeros(BINS)
+    counts = np.zeros(BINS)
+    used = 0
+    squares = 0.0
     for call in calls:
         place = int((sign * call - low) / (high - low) * (BINS - 1) + 0.5001)
         levels[place] += sign * call
         counts[place] += 1
     for place in range(BINS):
         if counts[place]:
-            levels[used], counts[used] = levels[place] / counts[place], counts[place]
+            levels[used] = levels[place] / counts[place]
+            counts[used] = counts[place]
             squares += counts[used] * levels[used] ** 2
             used += 1
     for place in range(used):
@@ -212,6 +239,7 @@ def log_permutation_p(calls: Floats, weights: Floats, scores: Floats) -> Floats:
 
     `calls` has a centred row for each variant, and `scores` are for calls of unit variance.
     """
-    terms, size = np.empty((len(calls), 3)), float(np.linalg.norm(weights)) or 1.0
+    terms = np.empty((len(calls), 3))
+    size = float(np.linalg.norm(weights)) or 1.0
     all_terms(calls, np.sort(weights) / size, scores / size, terms)
     return np.asarray(np.minimum(log_tail_from(terms) + np.log(2), 0.0))

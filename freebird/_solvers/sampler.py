@@ -6,13 +6,15 @@ more models than could ever be listed. How can we draw from it in a few hundredt
 # %% auto #0
 __all__ = ['PRIOR_SQUARED_RESIDUAL', 'NONE_PENDING', 'LARGEST_EXPONENT', 'TWIN_CORRELATION', 'LEAST_INCLUDED', 'CHAINS',
            'SWEEPS_PER_EXCHANGE', 'SETTLING_SWEEPS', 'FULL_SWEEPS', 'FULL_LOOKS', 'FLOOR', 'FLOOR_LOOKS', 'AIM',
-           'TOLERATED_ERROR', 'TOLERATED_R_HAT', 'FIRST_ROUND', 'DRAGGING', 'MOST_SWEEPS', 'PATIENCE', 'Prior',
-           'Pending', 'Regression', 'State', 'Totals', 'slab_exponent', 'project', 'update_coefficients', 'draw_ratios',
-           'tally', 'run_sweeps', 'Twin', 'twins_of', 'Chains', 'exchange', 'update_blocks', 'warm_up', 'Convergence',
-           'assess', 'converge']
+           'ROUGH_AIM', 'TOLERATED_ERROR', 'TOLERATED_R_HAT', 'FIRST_ROUND', 'DRAGGING', 'MOST_SWEEPS', 'PATIENCE',
+           'Prior', 'Pending', 'Regression', 'State', 'Totals', 'slab_exponent', 'project', 'update_coefficients',
+           'draw_ratios', 'tally', 'run_sweeps', 'Twin', 'twins_of', 'Chains', 'exchange', 'update_blocks', 'warm_up',
+           'aiming', 'Convergence', 'assess', 'converge']
 
 # %% ../../nbs/solvers/10_sampler.ipynb #6902ebe4
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -56,7 +58,8 @@ class Regression(NamedTuple):
     noise: float = 0.0  # its variance, or 0 if that is to be learnt
 
     def take(self, index: Indices) -> Floats:
-        columns, pending = self.columns[index], self.pending
+        columns = self.columns[index]
+        pending = self.pending
         if len(pending.factor):
             columns = (columns - pending.along[index] @ pending.basis) * pending.factor[index, None]
         return columns
@@ -108,25 +111,35 @@ def update_coefficients(
     rng: np.random.Generator,
 ) -> None:
     """One sweep. `ratios` holds each group's chances of the components, over that of the spike."""
-    columns, squares, variances = data.columns, data.squares, prior.variances
-    coef, component, residual = state.coef, state.component, state.residual
-    precision, odds = 1 / state.variance[0], np.zeros(len(variances))
-    pending, scratch = data.pending, np.empty((1, len(residual)), np.float32)
+    columns = data.columns
+    squares = data.squares
+    variances = prior.variances
+    coef = state.coef
+    component = state.component
+    residual = state.residual
+    precision = 1 / state.variance[0]
+    odds = np.zeros(len(variances))
+    pending = data.pending
+    scratch = np.empty((1, len(residual)), np.float32)
     is_pending = len(pending.factor) > 0
     table = scratch if is_pending else columns
     for j in range(len(coef)):
-        rate, was_zero = visit_rate[j], component[j] == 0
+        rate = visit_rate[j]
+        was_zero = component[j] == 0
         if was_zero and rng.random() >= rate:
             continue
         row = 0 if is_pending else j
         if is_pending:
             project(columns[j], pending, j, scratch[0])
-        product, size = 0.0, squares[j]
+        product = 0.0
+        size = squares[j]
         for i in range(len(residual)):
             product += table[row, i] * residual[i]
-        pull, information = (product + coef[j] * size) * precision, size * precision
+        pull = (product + coef[j] * size) * precision
+        information = size * precision
 
-        excess, total = 0.0, 0.0
+        excess = 0.0
+        total = 0.0
         for k in range(1, len(odds)):
             odds[k] = slab_exponent(pull, information, variances[k])
             excess = max(excess, odds[k] - LARGEST_EXPONENT)
@@ -135,16 +148,20 @@ def update_coefficients(
             odds[k] *= ratios[prior.groups[j], k]
             total += odds[k]
 
-        slab, value, uniform = 0, 0.0, rng.random()
+        slab = 0
+        value = 0.0
+        uniform = rng.random()
         if (uniform * rate < total) if was_zero else (uniform * total > rate):
-            slab, left = 1, rng.random() * total
+            slab = 1
+            left = rng.random() * total
             while slab < len(odds) - 1 and left > odds[slab]:
                 left -= odds[slab]
                 slab += 1
             variance = 1 / (information + 1 / variances[slab])
             value = variance * pull + np.sqrt(variance) * rng.standard_normal()
         change = value - coef[j]
-        coef[j], component[j] = value, slab
+        coef[j] = value
+        component[j] = slab
         if change != 0.0:
             for i in range(len(residual)):
                 residual[i] -= change * table[row, i]
@@ -201,7 +218,9 @@ def run_sweeps(
         draws[sweep, -1] = state.variance[0]
 
 # %% ../../nbs/solvers/10_sampler.ipynb #26d8d7f4
-TWIN_CORRELATION, LEAST_INCLUDED = 0.99, 0.2  # They change the time, and not the posterior.
+# They change the time, and not the posterior.
+TWIN_CORRELATION = 0.99
+LEAST_INCLUDED = 0.2
 
 
 class Twin(NamedTuple):
@@ -212,7 +231,8 @@ class Twin(NamedTuple):
 
 def twins_of(data: Regression, included: Floats, least: float = TWIN_CORRELATION) -> list[Twin]:
     """For the coefficients that have often been non-zero."""
-    used, twins = np.flatnonzero(included > LEAST_INCLUDED), []
+    used = np.flatnonzero(included > LEAST_INCLUDED)
+    twins = []
     size = np.sqrt(np.maximum(data.squares, 1e-30))
     factor = data.pending.factor if len(data.pending.factor) else 1
     for j, row in zip(used, data.take(used), strict=True):
@@ -220,7 +240,8 @@ def twins_of(data: Regression, included: Floats, least: float = TWIN_CORRELATION
         correlation[j] = 0
         k = np.abs(correlation).argmax()
         if abs(correlation[k]) > least:
-            pair, sign = np.array([j, k]), float(np.sign(correlation[k]))
+            pair = np.array([j, k])
+            sign = float(np.sign(correlation[k]))
             twins.append(Twin(pair, sign, sign * data.take(pair)[1].astype(float) - row))
     return twins
 
@@ -350,8 +371,12 @@ def update_blocks(
 
 # %% ../../nbs/solvers/10_sampler.ipynb #4928f277
 SETTLING_SWEEPS = 35  # If that is too few, R-hat shows it.
-FULL_SWEEPS, FULL_LOOKS = (4, 15), 1_500_000  # the range of their number, and the looks in all
-FLOOR, FLOOR_LOOKS = (0.01, 0.05), 5000  # its range, and the looks that it should give in a sweep
+# the range of their number, and the looks in all
+FULL_SWEEPS = (4, 15)
+FULL_LOOKS = 1_500_000
+# its range, and the looks that it should give in a sweep
+FLOOR = (0.01, 0.05)
+FLOOR_LOOKS = 5000
 
 
 def warm_up(chains: Chains) -> None:
@@ -363,9 +388,27 @@ def warm_up(chains: Chains) -> None:
     chains.forget()
 
 # %% ../../nbs/solvers/10_sampler.ipynb #5f642dd5
-AIM, TOLERATED_ERROR, TOLERATED_R_HAT = 0.07, 0.1, 1.05
-FIRST_ROUND, DRAGGING, MOST_SWEEPS = 120, 400, 40_000  # They only set when we look, and give up.
+AIM = 0.025
+ROUGH_AIM = 0.07
+TOLERATED_ERROR = 0.1
+TOLERATED_R_HAT = 1.05
+# They only set when we look, and give up.
+FIRST_ROUND = 120
+DRAGGING = 400
+MOST_SWEEPS = 40_000
 PATIENCE = 10_000  # After this many sweeps, a tolerated error will do in place of the aim.
+
+
+_AIM = ContextVar("aim", default=AIM)
+
+
+@contextmanager
+def aiming(error: float) -> Iterator[None]:
+    token = _AIM.set(error)
+    try:
+        yield
+    finally:
+        _AIM.reset(token)
 
 
 @dataclass(frozen=True)
@@ -383,7 +426,8 @@ class Convergence:
 
 
 def assess(draws: Floats, exact_variances: Floats) -> Convergence:
-    errors, r_hats = [], []
+    errors = []
+    r_hats = []
     for k, exact in enumerate(exact_variances):
         errors.append(monte_carlo_error(draws[:, :, k]) / np.sqrt(draws[:, :, k].var() + exact))
         r_hats.append(r_hat(draws[:, :, k], exact))
@@ -391,13 +435,14 @@ def assess(draws: Floats, exact_variances: Floats) -> Convergence:
 
 
 def converge(
-    chains: Chains, exact_variances: Callable[[float], Floats], aim: float = AIM
+    chains: Chains, exact_variances: Callable[[float], Floats], slack: float = 1.0
 ) -> Convergence:
     """Sample from warm chains until the means of the contrasts are precise.
 
     `exact_variances` takes the noise's variance, and gives the part of each contrast's reported
-    variance that needs no sampling.
+    variance that needs no sampling. The aim is multiplied by `slack`.
     """
+    aim = slack * _AIM.get()
     chains.advance(FIRST_ROUND)
     has_looked = False
     while True:
@@ -406,7 +451,8 @@ def converge(
         if (found.reached and (found.error <= aim or done >= PATIENCE)) or done >= MOST_SWEEPS:
             return found
         if done >= DRAGGING and not has_looked:
-            chains.twins, has_looked = twins_of(chains.data, chains.means().included), True
+            chains.twins = twins_of(chains.data, chains.means().included)
+            has_looked = True
             if chains.twins and found.r_hat > TOLERATED_R_HAT:
                 chains.forget()
         chains.advance(min(done // 2, (PATIENCE if done < PATIENCE else MOST_SWEEPS) - done))

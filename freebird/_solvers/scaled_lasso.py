@@ -39,7 +39,8 @@ def sweep(
     """Update each coefficient once, with penalties `scale * rates`. Return the largest move."""
     moved = 0.0
     for j in range(len(columns)):
-        column, pull = columns[j], coef[j] * squares[j]
+        column = columns[j]
+        pull = coef[j] * squares[j]
         for i in range(len(residual)):
             pull += column[i] * residual[i]
         new = np.sign(pull) * max(abs(pull) - scale * rates[j], 0.0) / squares[j]
@@ -111,13 +112,15 @@ class LassoFit:
 def settle(gram: Gram, rates: Floats, least: float, coef: Floats, residual: Floats) -> None:
     """Move `coef` and `residual` to the lasso whose penalties are `rates` times the noise level."""
     for _ in range(10_000):
-        penalty, used = noise_level(residual, gram.n, least) * rates, coef != 0
+        penalty = noise_level(residual, gram.n, least) * rates
+        used = coef != 0
         excess = np.abs(gram.covariance(residual) - penalty * np.sign(coef)) - penalty * ~used
         if excess.max() < 100 * TOLERANCE:
             return
         work = largest(np.where(used, np.inf, excess), 2 * int(used.sum()) + 64)
         work = work[used[work] | (excess[work] > -penalty[work])]  # Never a column of zeros.
-        columns, part = gram.take(work), coef[work]
+        columns = gram.take(work)
+        part = coef[work]
         squares = np.einsum("ji,ji->j", columns, columns)
         if not descend(columns, squares, rates[work], part, residual, gram.n, least):
             penalty = noise_level(residual, gram.n, least) * rates[work]
@@ -127,14 +130,17 @@ def settle(gram: Gram, rates: Floats, least: float, coef: Floats, residual: Floa
 
 # %% ../../nbs/solvers/02_scaled_lasso.ipynb #c7ba4e5a
 FLOORS = np.append(0.7 ** np.arange(2, 20), LEAST_NOISE)
-FRUGAL_SHARE, FRUGAL_LEAST = 0.45, 100
+FRUGAL_SHARE = 0.45
+FRUGAL_LEAST = 100
 
 
 def solve_lasso(
     gram: Gram, outcome: Floats, rates: Floats, scaled: bool, frugal: bool = False
 ) -> LassoFit:
-    n, unit = gram.n, float(np.sqrt(outcome @ outcome / gram.n)) or 1.0
-    coef, residual = np.zeros(len(gram)), outcome / unit
+    n = gram.n
+    unit = float(np.sqrt(outcome @ outcome / gram.n)) or 1.0
+    coef = np.zeros(len(gram))
+    residual = outcome / unit
     for least in FLOORS if frugal else [LEAST_NOISE if scaled else 1.0]:
         settle(gram, rates if scaled else rates / unit, least, coef, residual)
         is_full = np.count_nonzero(coef) > max(FRUGAL_SHARE * n, FRUGAL_LEAST)

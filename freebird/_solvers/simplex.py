@@ -30,7 +30,8 @@ class Side(NamedTuple):
 
 def new_side(target: Floats, bound: float, facing: float, rank: int) -> Side:
     """A side with no coefficients yet, for a Gram matrix of at most this rank."""
-    m, room = len(target), rank + 2
+    m = len(target)
+    room = rank + 2
     support = np.zeros(room, dtype=np.intp)
     return Side(target, np.full(m, bound), facing, support, np.zeros(room), np.zeros(m + room))
 
@@ -42,12 +43,19 @@ def subtract_rows(matrix: Floats, rows: Indices, weights: Floats, out: Floats) -
         out[j] = 0.0
     whole = len(rows) - len(rows) % 4
     for r in range(0, whole, 4):
-        a, b, c, d = matrix[rows[r]], matrix[rows[r + 1]], matrix[rows[r + 2]], matrix[rows[r + 3]]
-        wa, wb, wc, wd = weights[r], weights[r + 1], weights[r + 2], weights[r + 3]
+        a = matrix[rows[r]]
+        b = matrix[rows[r + 1]]
+        c = matrix[rows[r + 2]]
+        d = matrix[rows[r + 3]]
+        wa = weights[r]
+        wb = weights[r + 1]
+        wc = weights[r + 2]
+        wd = weights[r + 3]
         for j in range(len(out)):
             out[j] -= wa * a[j] + wb * b[j] + wc * c[j] + wd * d[j]
     for r in range(whole, len(rows)):
-        a, wa = matrix[rows[r]], weights[r]
+        a = matrix[rows[r]]
+        wa = weights[r]
         for j in range(len(out)):
             out[j] -= wa * a[j]
 
@@ -62,7 +70,8 @@ def add(values: Floats, factor: float, change: Floats) -> None:
 def multiply(matrix: Floats, vector: Floats, out: Floats) -> None:
     """Set `out` to the top left corner of `matrix` times `vector`."""
     for r in range(len(out)):
-        row, total = matrix[r], 0.0
+        row = matrix[r]
+        total = 0.0
         for c in range(len(vector)):
             total += row[c] * vector[c]
         out[r] = total
@@ -73,17 +82,21 @@ def multiply_transposed(matrix: Floats, vector: Floats, out: Floats) -> None:
     for c in range(len(out)):
         out[c] = 0.0
     for r in range(len(vector)):
-        row, weight = matrix[r], vector[r]
+        row = matrix[r]
+        weight = vector[r]
         for c in range(len(out)):
             out[c] += weight * row[c]
 
 # %% ../../nbs/solvers/07_simplex.ipynb #2207b9e0
 def settle(sigma: Floats, side: Side, other: Side, inverse: Floats) -> None:
     """Set the values of `side`, given the inverse of sigma[other.support, side.support]."""
-    m, k = len(sigma), len(inverse)
-    support, tight = side.support[:k], other.support[:k]
+    m = len(sigma)
+    k = len(inverse)
+    support = side.support[:k]
+    tight = other.support[:k]
     at_bound = side.facing * side.bound[tight] * other.sign[:k]
-    coef, level = np.zeros(m), side.target
+    coef = np.zeros(m)
+    level = side.target
     for _ in range(2):
         coef[support] += inverse @ (level[tight] - at_bound)
         level = side.target - sigma @ coef
@@ -117,13 +130,17 @@ def follow_edge(
             multiply_transposed(inverse, effect, coef[:k])
         else:
             multiply(inverse, effect, coef[:k])
-        side.support[k], side.value[m + k], coef[k] = pinned, 0.0, 1.0
-        freed, size = m + k, k + 1
+        side.support[k] = pinned
+        side.value[m + k] = 0.0
+        coef[k] = 1.0
+        freed = m + k
+        size = k + 1
     else:
         for r in range(k):
             coef[r] = inverse[pinned - m, r] if transposed else inverse[r, pinned - m]
         coef[k] = 0.0
-        freed, size = other.support[pinned - m], k
+        freed = other.support[pinned - m]
+        size = k
     subtract_rows(sigma, side.support[:size], coef, edge[:m])
     for r in range(k):
         if other.support[r] != freed:
@@ -134,18 +151,24 @@ def follow_edge(
 @subroutine
 def worst_fault(side: Side, k: int, lengths: Floats, tolerance: float) -> int:
     """The variable whose fault is steepest, or -1 if the side is feasible."""
-    m, bound, value, sign = len(side.bound), side.bound, side.value, side.sign
-    worst, steepest = -1, 0.0
+    m = len(side.bound)
+    bound = side.bound
+    value = side.value
+    sign = side.sign
+    worst = -1
+    steepest = 0.0
     for t in range(m + k):
         fault = abs(value[t]) - bound[t] if t < m else -value[t] * sign[t - m]
         if fault * abs(fault) > steepest * lengths[t] and fault > tolerance:
-            worst, steepest = t, fault * fault / lengths[t]
+            worst = t
+            steepest = fault * fault / lengths[t]
     return worst
 
 
 def edge_lengths(sigma: Floats, side: Side, inverse: Floats) -> Floats:
     """For each variable of `side`, the squared length of the edge that pinning it would open."""
-    m, k = len(sigma), len(inverse)
+    m = len(sigma)
+    k = len(inverse)
     edges = inverse.T.astype(np.float32) @ sigma[side.support[:k]].astype(np.float32)
     lengths = np.ones(len(side.value))
     lengths[:m] += np.einsum("rj,rj->j", edges, edges)
@@ -160,8 +183,12 @@ ROUNDING = 1e-13  # of the sum of the sizes that were added up to give a speed
 @subroutine
 def first_block(side: Side, k: int, edge: Floats, heading: float) -> tuple[int, float]:
     """The variable that blocks the way along `heading * edge` and its distance, or -1 if none."""
-    m, bound, value, sign = len(side.bound), side.bound, side.value, side.sign
-    noise, room = 0.0, np.empty(m + k)
+    m = len(side.bound)
+    bound = side.bound
+    value = side.value
+    sign = side.sign
+    noise = 0.0
+    room = np.empty(m + k)
     for r in range(k + 1):
         noise += ROUNDING * abs(edge[m + r])
     for t in range(m):
@@ -176,10 +203,12 @@ def first_block(side: Side, k: int, edge: Floats, heading: float) -> tuple[int, 
             reach = (room[t] + HAIR) / abs(edge[t])
     if reach == np.inf:
         return -1, 0.0
-    block, fastest = -1, noise
+    block = -1
+    fastest = noise
     for t in range(m + k):
         if room[t] <= reach * (1 + 1e-15) * abs(edge[t]) and abs(edge[t]) > fastest:
-            block, fastest = t, abs(edge[t])
+            block = t
+            fastest = abs(edge[t])
     return block, room[block] / fastest
 
 # %% ../../nbs/solvers/07_simplex.ipynb #a70c06b1
@@ -189,7 +218,8 @@ def update_inverse(inverse: Floats, k: int, own: Floats, opposite: Floats, speed
     for r in range(k + 1):
         inverse[k, r] = inverse[r, k] = 0.0
     for r in range(k + 1):
-        row, factor = inverse[r], own[r] * (1 / speed)
+        row = inverse[r]
+        factor = own[r] * (1 / speed)
         for c in range(k + 1):
             row[c] -= factor * opposite[c]
 
@@ -198,7 +228,8 @@ def update_inverse(inverse: Floats, k: int, own: Floats, opposite: Floats, speed
 def delete(side: Side, slot: int, last: int) -> None:
     """Overwrite a coefficient with the last one."""
     m = len(side.bound)
-    side.support[slot], side.sign[slot] = side.support[last], side.sign[last]
+    side.support[slot] = side.support[last]
+    side.sign[slot] = side.sign[last]
     side.value[m + slot] = side.value[m + last]
 
 # %% ../../nbs/solvers/07_simplex.ipynb #970ba574
@@ -213,7 +244,8 @@ def update_lengths(
     speed: float,
 ) -> float:
     """Update the edge lengths for a pivot. Return the length for the variable that it frees."""
-    m, k = len(sigma), len(followed) - 1
+    m = len(sigma)
+    k = len(followed) - 1
     overlap = np.empty(m + k)
     multiply(inverse, followed[:k], overlap[m:])
     subtract_rows(sigma, side.support[:k], overlap[m:], overlap[:m])
@@ -248,7 +280,8 @@ def pivot(
         goal = np.sign(side.value[fault]) * side.bound[fault]
         heading = other.sign[k] = side.facing * np.sign(side.value[fault])
     else:
-        goal, heading = 0.0, other.facing * side.sign[fault - m]
+        goal = 0.0
+        heading = other.facing * side.sign[fault - m]
 
     follow_edge(sigma, inverse, True, other, side, k, fault, opposite)
     block, distance = first_block(other, k, opposite, heading)
@@ -308,7 +341,8 @@ def pivots(
 # %% ../../nbs/solvers/07_simplex.ipynb #62f4125f
 def drift(sigma: Floats, side: Side, other: Side, inverse: Floats) -> float:
     """How far `inverse` is from undoing its matrix, on the vector of signs."""
-    k, signs = len(inverse), np.zeros(len(sigma))
+    k = len(inverse)
+    signs = np.zeros(len(sigma))
     signs[side.support[:k]] = side.sign[:k]
     image = (sigma @ signs)[other.support[:k]]
     return float(np.abs(inverse @ image - side.sign[:k]).sum())
@@ -336,8 +370,10 @@ def restore_feasibility(
     sigma: Floats, side: Side, other: Side, k: int, fresh: Floats
 ) -> tuple[int, Floats]:
     """Make `side` feasible and keep `other` so. Takes and returns a size and a sound inverse."""
-    m, room = len(sigma), len(side.sign)
-    inverse, lengths = np.empty((room, room)), None
+    m = len(sigma)
+    room = len(side.sign)
+    inverse = np.empty((room, room))
+    lengths = None
     settle(sigma, side, other, fresh)
     for _ in range(room + 50):
         tolerance = HAIR + 1e-15 * float(np.abs(side.value[m : m + k]).sum())

@@ -32,7 +32,8 @@ def with_id_columns(inputs: Mapping[str, Input]) -> dict[str, Input]:
             and index.name is None
         )
 
-    numbered, found = any(map(only_numbered, inputs.values())), dict(inputs)
+    numbered = any(map(only_numbered, inputs.values()))
+    found = dict(inputs)
     bare = [item for item in inputs.values() if not item.labelled and item.id_column is None]
     for role, item in inputs.items():
         if item.id_column is None:
@@ -152,7 +153,8 @@ def in_the_spelling_of(own: pd.Index, reference: pd.Index, title: str) -> pd.Ind
 # %% ../../nbs/study/00_alignment.ipynb #03e54041
 def first_row_number(item: Input) -> int | None:
     """0 or 1, if the index does nothing but count the rows from there."""
-    index, attrs = item.table.index, item.table.attrs
+    index = item.table.index
+    attrs = item.table.attrs
     is_from_file = "freebird_source" in attrs
     if not (attrs.get("freebird_numbered") if is_from_file else index.name is None):
         return None
@@ -166,7 +168,8 @@ def first_row_number(item: Input) -> int | None:
 
 def doubt_about_numbers(items: list[Input]) -> str:
     for item, other in permutations(items, 2):
-        index, theirs = item.table.index, other.table.index
+        index = item.table.index
+        theirs = other.table.index
         if index.name is None and len(index) == len(theirs) and not index.isin(theirs).all():
             numbers = [int(label) for label in map(str, index) if label.isdecimal()]
             if len(numbers) == len(index) and numbers == sorted(numbers):
@@ -179,7 +182,8 @@ def doubt_about_numbers(items: list[Input]) -> str:
 
 def refuse_numbers_for_ids(items: list[Input]) -> None:
     for counted, other in permutations(items, 2):
-        ours, theirs = counted.table.index, other.table.index
+        ours = counted.table.index
+        theirs = other.table.index
         if len(ours) != len(theirs) or ours.equals(theirs) or first_row_number(counted) is None:
             continue
         has_ids = theirs.name is not None and not other.table.attrs.get("freebird_numbered")
@@ -227,7 +231,8 @@ def align(inputs: Mapping[str, Input]) -> Alignment:
             not own.equals(ids[0])
             and (new := in_the_spelling_of(own, ids[0], item.title)) is not own
         ):
-            ids[i], changed = new, np.flatnonzero(new != own)
+            ids[i] = new
+            changed = np.flatnonzero(new != own)
             _warn(
                 f"Matched {_count(len(changed), 'ID')} in {item.title} despite their spelling, "
                 f"such as {own[changed[0]]!r} to {new[changed[0]]!r}.",

@@ -57,7 +57,8 @@ def follows(values: Floats, outcome: Floats) -> Indices:
 
 
 def functions_of(mediators: Floats, outcome: Floats) -> list[int]:
-    order, found = np.argsort(outcome)[: np.sum(~np.isnan(outcome))], []
+    order = np.argsort(outcome)[: np.sum(~np.isnan(outcome))]
+    found = []
     some = order[np.linspace(0, len(order) - 1, min(FIRST_LOOK, len(order))).astype(int)]
     for start in range(0, len(mediators), 20_000):
         for j in start + follows(mediators[start : start + 20_000, some], outcome[some]):

@@ -116,7 +116,8 @@ def refuse_split_sets(sets: Indices, clusters: Indices, samples: pd.Index) -> No
         )
 
 # %% ../../nbs/study/04_design_columns.ipynb #81eeb4cf
-SMALL_GROUP, MANY_GROUPS = 10, 9
+SMALL_GROUP = 10
+MANY_GROUPS = 9
 
 
 def warn_of_small_groups(covariates: Block, grouped: Collection[Hashable], advice: str) -> None:

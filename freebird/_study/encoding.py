@@ -129,12 +129,15 @@ def numbers(item: Input, rows: Indices, precision: type = float) -> Block:
     return Block(values, table.columns, item.title)
 
 # %% ../../nbs/study/01_encoding.ipynb #3877d577
-LARGE, LARGE_IF_SINGLE = 3e7, 2e6  # values
+# values
+LARGE = 3e7
+LARGE_IF_SINGLE = 2e6
 MOST_OFFSET = 1000  # a column's size, over its range
 
 
 def large_numbers(item: Input, rows: Indices) -> Block:
-    n, p = len(rows), item.table.shape[1]
+    n = len(rows)
+    p = item.table.shape[1]
     if n * p < (LARGE_IF_SINGLE if p > n else LARGE):
         return numbers(item, rows)
     if set(item.table.dtypes) == {np.dtype(np.float32)}:
@@ -142,8 +145,10 @@ def large_numbers(item: Input, rows: Indices) -> Block:
     if n * p >= LARGE:
         with np.errstate(over="ignore"):
             block = numbers(item, rows, np.float32)
-        low, high = np.fmin.reduce(block.values, axis=1), np.fmax.reduce(block.values, axis=1)
-        size, flat = np.fmax(high, -low), item.table.iloc[rows[:50], np.flatnonzero(low == high)]
+        low = np.fmin.reduce(block.values, axis=1)
+        high = np.fmax.reduce(block.values, axis=1)
+        size = np.fmax(high, -low)
+        flat = item.table.iloc[rows[:50], np.flatnonzero(low == high)]
         fits = not (size > 1e30).any() and flat.eq(flat.ffill().bfill().iloc[0]).eq(
             flat.notna()
         ).all(axis=None)
@@ -159,7 +164,8 @@ DECLARE = "If these really are groups, declare the column categorical."
 
 
 def refuse_slips(column: pd.Series, counts: Counter[str], title: str) -> None:
-    where, text = f"Column {column.name!r} of {title}", parse(column, title)[1]
+    where = f"Column {column.name!r} of {title}"
+    text = parse(column, title)[1]
     if text.any() and (text.sum() < len(text) / 2 or column[~text].nunique() > 2):
         raise text_error(column, text, title, f"Correct the value. {DECLARE}")
     if len(counts) > max(2, len(column) / 2):
@@ -198,7 +204,8 @@ def is_quantity(column: pd.Series, whole: pd.Series, title: str) -> bool:
 def labels_and_levels(column: pd.Series, title: str) -> tuple[list[str], list[Any]]:
     """Each sample's label, and the levels that occur, with the reference first."""
     labels = [tidy_label(str(value)) for value in column]
-    counts, where = Counter(labels), f"Column {column.name!r} of {title}"
+    counts = Counter(labels)
+    where = f"Column {column.name!r} of {title}"
     if column.dtype == "category" and len(counts) > max(5, len(labels) - 5):
         raise InputError(
             f"{where} has {len(counts):,} different labels ({_listing(counts, 3)}) in "

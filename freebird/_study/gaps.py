@@ -76,8 +76,10 @@ def warn_if_below_limit(block: Block, gappy: Indices, counts: Indices, exposure:
         )
 
 # %% ../../nbs/study/08_gaps.ipynb #1055fb7f
-FAILED = 3.0
-FEWEST, MOST = 10, 200  # mediators
+FAILED = 4.0
+# mediators
+FEWEST = 10
+MOST = 200
 
 
 def warn_of_failed_samples(block: Block, samples: pd.Index, exposure: Floats) -> None:

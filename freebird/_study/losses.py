@@ -24,7 +24,8 @@ from ..errors import InputError, _count, _listing, _muted, _warn
 # %% ../../nbs/study/05_losses.ipynb #5e387ebb
 def describe(flags: NDArray[np.bool_], names: pd.Index, samples: pd.Index) -> str:
     """Name the variables (rows of `flags`) and the samples (its columns) that are flagged."""
-    rows, columns = np.flatnonzero(flags.any(axis=1)), np.flatnonzero(flags.any(axis=0))
+    rows = np.flatnonzero(flags.any(axis=1))
+    columns = np.flatnonzero(flags.any(axis=0))
     return f"column {_listing(names[rows])}; sample {_listing(samples[columns])}"
 
 
@@ -52,7 +53,8 @@ class Losses:
 
     def drop(self, which: Any, reason: str) -> None:
         if count := int(np.sum(which & self.usable)):
-            self.usable, self.reasons[reason] = self.usable & ~which, count
+            self.usable = self.usable & ~which
+            self.reasons[reason] = count
 
     def keep(self, among_usable: NDArray[np.bool_], reason: str) -> None:
         which = self.usable.copy()

@@ -22,12 +22,14 @@ from ..errors import _count, _listing, _warn
 NINES = [int("9" * k + last) for k in range(1, 7) for last in "6789"]
 REPEATS = [int(digit * k) for digit in "78" for k in range(2, 8)]
 CODES = [7, 8, 9, -9, *(sign * code for code in [*NINES, *REPEATS] for sign in (1, -1))]
-MOST_NEGATIVE_CODES, LARGEST_SHARE = 4, 0.25
+MOST_NEGATIVE_CODES = 4
+LARGEST_SHARE = 0.25
 
 
 def far_out_codes(values: Floats) -> Floats:
     is_code = np.isin(values, CODES)
-    codes, others = np.unique(values[is_code]), values[~is_code]
+    codes = np.unique(values[is_code])
+    others = values[~is_code]
     if len(others) < 5 or not np.ptp(others):
         return codes[:0]
     if not np.all(others % 1 == 0) or others.max() > 5:  # Single digits follow only short scales.
@@ -65,7 +67,8 @@ def warn_of_codes(block: Block, samples: pd.Index, low: Floats, high: Floats, wi
         shown = [f"{code:.0f}" for code in found[row]]
         coded = samples[np.isin(block.values[row], found[row])]
         names = block.names[np.array(list(found) if wide else [row])]
-        where, count = f"Column {_listing(names)} of {block.title}", _count(len(coded), "sample")
+        where = f"Column {_listing(names)} of {block.title}"
+        count = _count(len(coded), "sample")
         _warn(
             f"{where} holds {' and '.join(shown)}, far from its other values, in {count}: "
             f"{_listing(coded, 3)}. If that means missing, read the file with "

@@ -216,7 +216,8 @@ def coded_outcome(
     left_out: int,
     design: Mapping[str, Any],
 ) -> Coded:
-    item, event_level = inputs["outcome"], None
+    item = inputs["outcome"]
+    event_level = None
     column = only_column(item, rows["outcome"])
     about = str(item.table.columns[0]), item.title, samples, left_out
     if numbers is None:
@@ -242,7 +243,8 @@ def coded_outcome(
 # %% ../../nbs/study/02_outcome_coding.ipynb #1b19787c
 def exposure_groups(exposure: Block, references: Mapping[Hashable, Hashable]) -> dict[str, Any]:
     """The members of each level, and of both values of a two-valued number."""
-    groups, names = dict[str, Any](), [str(name) for name in exposure.names]
+    groups = dict[str, Any]()
+    names = [str(name) for name in exposure.names]
     for name, values in zip(names, exposure.values, strict=True):
         column = next((one for one in references if name.startswith(f"{one}[")), None)
         if column is not None:
@@ -255,15 +257,16 @@ def exposure_groups(exposure: Block, references: Mapping[Hashable, Hashable]) ->
 
 def warn_of_uniform_groups(groups: Mapping[str, Any], coded: Coded, either_way: bool) -> None:
     if coded.events is None:
-        values, low, high = (
-            coded.values,
-            "All {} had the lowest value",
-            "All {} had the highest value",
-        )
+        values = coded.values
+        low = "All {} had the lowest value"
+        high = "All {} had the highest value"
     else:
-        values, low, high = coded.events, "None {} had the event", "All {} had the event"
+        values = coded.events
+        low = "None {} had the event"
+        high = "All {} had the event"
     for name, members in groups.items():
-        is_low, is_high = (values[members] == 0).all(), (values[members] == values.max()).all()
+        is_low = (values[members] == 0).all()
+        is_high = (values[members] == values.max()).all()
         if is_low or (either_way and is_high):
             who = f"of the {members.sum():,} samples with {name}"
             _warn(
@@ -273,7 +276,8 @@ def warn_of_uniform_groups(groups: Mapping[str, Any], coded: Coded, either_way: 
             )
 
 # %% ../../nbs/study/02_outcome_coding.ipynb #43f7200e
-FEW_CLUSTERS, LEAST_CLUSTERS = 20, 4
+FEW_CLUSTERS = 20
+LEAST_CLUSTERS = 4
 
 
 def group_codes(item: Input, rows: Indices) -> Indices:

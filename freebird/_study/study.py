@@ -7,7 +7,7 @@ chapter gets them there, once, and refuses data from which nothing could be lear
 __all__ = ['AT_ONCE', 'SPARE_SAMPLES', 'MOST_INFLATION', 'DEFAULTS', 'squares', 'centre', 'project_and_scale', 'span',
            'refuse_few_samples', 'standardise', 'warn_if_nearly_repeated', 'refuse_repeats', 'most_variable',
            'usable_mediators', 'copies_of', 'warn_of_copies', 'Study', 'stacked', 'apply_design', 'response_of',
-           'slope_regression', 'warn_if_coarse', 'population_shares', 'prepare']
+           'slope_regression', 'warn_if_coarse', 'population_shares', 'prepare', 'adjusted_for']
 
 # %% ../../nbs/study/13_study.ipynb #d67aa635
 from collections.abc import Hashable
@@ -57,10 +57,12 @@ def project_and_scale(values: Floats, before: Floats, basis: Floats, means: int 
     `before` holds their sums of squares, about so many `means`. Return each scale, or 0 where
     nothing was left.
     """
-    scale, df = np.empty(len(values)), values.shape[1] - len(basis) - means
+    scale = np.empty(len(values))
+    df = values.shape[1] - len(basis) - means
     for start in range(0, len(values), AT_ONCE):
         some = slice(start, start + AT_ONCE)
-        part, after = values[some], before[some]
+        part = values[some]
+        after = before[some]
         if len(basis):
             part -= (part @ basis.T) @ basis
             after = squares(part)
@@ -72,16 +74,17 @@ def project_and_scale(values: Floats, before: Floats, basis: Floats, means: int 
 
 def span(values: Floats) -> tuple[Floats, NDArray[np.bool_]]:
     """An orthonormal basis of the centred rows, and which rows added to those before them."""
-    rest, count = values.copy(), 0
-    before, new = centre(rest), np.zeros(len(values), dtype=bool)
+    rest = values.copy()
+    count = 0
+    before = centre(rest)
+    new = np.zeros(len(values), dtype=bool)
     for j, row in enumerate(rest):
         for _ in range(2):  # The second pass removes what rounding left.
             row -= (rest[:count] @ row) @ rest[:count]
         if before[j] > 0 and row @ row > COLLINEAR * before[j]:
-            rest[count], new[j] = (
-                row / np.linalg.norm(row),
-                True,
-            )  # The basis fills the rows in use.
+            # The basis fills the rows in use.
+            rest[count] = row / np.linalg.norm(row)
+            new[j] = True
             count += 1
     return rest[:count], new
 
@@ -177,7 +180,8 @@ def usable_mediators(
     the basis, and the names of the rest."""
     if len(block.values) <= block.values.shape[1] and block.values.size < LARGE:  # small by now
         block = replace(block, values=block.values.astype(float, copy=False))
-    scale, loadings = np.empty(len(block.values)), np.empty((len(block.values), len(basis)))
+    scale = np.empty(len(block.values))
+    loadings = np.empty((len(block.values), len(basis)))
     for part, rows in row_blocks(block.values):
         before = centre(rows)
         loadings[part] = rows @ basis.T
@@ -230,12 +234,14 @@ class Study:
     as_given: tuple[Floats, Floats] | None = None  # the exposures and the coded outcome
     regression: SlopeRegression | None = None
     products: Products | None = None
+    covariates_given: Floats | None = None  # before any adjustment
 
     @cached_property
     def unweighted(self) -> Floats | None:
         if (weights := self.data.weights) is None or self.response is not None:
             return None
-        exposure, others = self.data.exposure.values, np.vstack([weights**0.5, self.basis])
+        exposure = self.data.exposure.values
+        others = np.vstack([weights**0.5, self.basis])
         return SlopeRegression.of(exposure, others, 1 / weights).solver[: len(exposure)]
 
     @cached_property
@@ -270,11 +276,14 @@ class Study:
         """Under an interaction: the exposed alone, with all else that is known as its exposures."""
         if self.products is None:
             return None
-        whole, members = self.sample(complete=False), self.products.is_exposed
+        whole = self.sample(complete=False)
+        members = self.products.is_exposed
         is_rotated = self.data.weights is not None and self.response is None
         root = np.sqrt(np.asarray(self.data.weights)) if is_rotated else np.ones(len(members))
-        known, n = span(np.vstack([root, self.basis])[:, members])[0], int(members.sum())
-        known, clusters = np.vstack([np.ones(n), np.sqrt(n) * known]), whole.clusters
+        known = span(np.vstack([root, self.basis])[:, members])[0]
+        n = int(members.sum())
+        known = np.vstack([np.ones(n), np.sqrt(n) * known])
+        clusters = whole.clusters
         if clusters:
             clusters = Clusters(pd.factorize(clusters.codes[members])[0], known[:0])
         gram = Gram(whole.mediators.columns[:, members].astype(float), n + 1)
@@ -316,7 +325,8 @@ def apply_design(data: Cleaned, blocks: list[Block], is_linear: bool) -> None:
 
 
 def response_of(data: Cleaned, values: Floats, basis: Floats) -> Response | None:
-    family, weights = family_named(data.family), data.weights
+    family = family_named(data.family)
+    weights = data.weights
     if (kind := family.response if data.strata is None else family.matched) is None:
         return None
     if weights is not None:
@@ -332,7 +342,8 @@ def slope_regression(
     if response is None:
         return None
     ones = np.ones(len(response.values))
-    others, weights = np.vstack([ones, response.covariates]), response.weights
+    others = np.vstack([ones, response.covariates])
+    weights = response.weights
     if response.is_matched:
         others = np.vstack([others, case_column(response, exposure, prevalence)])
         weights = ones if weights is None else weights
@@ -348,15 +359,20 @@ def slope_regression(
 
 def warn_if_coarse(outcome: Block, values: Floats, has_exposure: bool) -> None:
     """A linear model of an outcome with few values, of small counts, or of censored times."""
-    distinct, is_whole = len(np.unique(values)), np.all((values % 1 == 0) & (values >= 0))
+    distinct = len(np.unique(values))
+    is_whole = np.all((values % 1 == 0) & (values >= 0))
     if distinct == 2:
-        kind, advice = "only two values", 'For odds ratios, use family="binary".'
+        kind = "only two values"
+        advice = 'For odds ratios, use family="binary".'
     elif is_whole and has_exposure and distinct <= 4:
-        kind, advice = "only a few values", 'Consider family="ordinal" or family="count".'
+        kind = "only a few values"
+        advice = 'Consider family="ordinal" or family="count".'
     elif is_whole and has_exposure and np.mean(values == 0) > 0.2:
-        kind, advice = "whole numbers with many zeros", 'For rate ratios, use family="count".'
+        kind = "whole numbers with many zeros"
+        advice = 'For rate ratios, use family="count".'
     elif has_exposure and distinct > 10 and np.mean(values == values.max()) > 0.2:
-        kind, advice = "many values at its largest", 'If those are censored, use family="survival".'
+        kind = "many values at its largest"
+        advice = 'If those are censored, use family="survival".'
     else:
         return
     _warn(
@@ -381,21 +397,28 @@ DEFAULTS = Options()
 
 def prepare(data: Cleaned, options: Options = DEFAULTS) -> Study:
     """Adjust and scale `data`, whose arrays are overwritten."""
-    names, outcome, family = data.exposure.names, data.outcome, family_named(data.family)
-    exposure, as_given = data.exposure, (data.exposure.values.copy(), outcome.values[0].copy())
-    mediators, sets = most_variable(data.mediators, options.top_variance), data.n_strata or 1
-    blocks, products = [exposure, outcome, data.covariates, mediators], None
+    names = data.exposure.names
+    outcome = data.outcome
+    family = family_named(data.family)
+    exposure = data.exposure
+    as_given = (data.exposure.values.copy(), outcome.values[0].copy())
+    mediators = most_variable(data.mediators, options.top_variance)
+    sets = data.n_strata or 1
+    blocks = [exposure, outcome, data.covariates, mediators]
+    products = None
     if options.interaction:
         is_exposed = exposed_group(exposure, mediators)
         shares = population_shares(data, options.prevalence)
         centred = mediators.values - (mediators.values @ shares)[:, None]
         blocks.append(replace(mediators, values=centred * is_exposed))
+    covariates_given = data.covariates.values.copy()
     apply_design(data, blocks, family.is_linear)
     basis = span(data.covariates.values)[0]
     refuse_few_samples(len(data.samples) - sets + 1, max(len(names), 1), len(basis))
     if options.adjust == "stack":
         standardise(replace(exposure, values=exposure.values.copy()), basis, sets)
-        exposure, basis = stacked(exposure, data.covariates), basis[:0]
+        exposure = stacked(exposure, data.covariates)
+        basis = basis[:0]
 
     on_basis = [
         (v - v.mean(axis=1, keepdims=True)) @ basis.T for v in (exposure.values, outcome.values)
@@ -438,5 +461,48 @@ def prepare(data: Cleaned, options: Options = DEFAULTS) -> Study:
         loadings=(on_basis[0] / exposure_scale[:, None], loadings, on_basis[1][0] / outcome_scale),
         as_given=as_given,
         regression=slope_regression(response, exposure.values, options.prevalence),
+        products=products,
+        covariates_given=covariates_given,
+    )
+
+# %% ../../nbs/study/13_study.ipynb #6393879d
+def adjusted_for(study: Study, variables: Floats, prevalence: float | None) -> Study:
+    basis = span(np.vstack([study.basis, variables]))[0]
+    new = basis[len(study.basis) :]
+    data = study.data
+    blocks = {}
+    scales = {}
+    for role in ("exposure", "mediators", "outcome"):
+        block: Block = getattr(data, role)
+        values = np.empty_like(block.values)
+        scales[role] = np.empty(len(values))
+        for part, rows in row_blocks(block.values):
+            rest = rows - rows @ new.T @ new
+            scales[role][part] = np.sqrt(
+                np.maximum(squares(rest) / (study.n - len(new) - 1), COLLINEAR)
+            )
+            values[part] = rest / scales[role][part, None]
+        blocks[role] = replace(block, values=values)
+    response = study.response and replace(study.response, covariates=basis)
+    if products := study.products:
+        values = (products.values - products.values @ new.T @ new) / scales["mediators"][:, None]
+        products = replace(
+            products, values=values, averaging=products.averaging * scales["exposure"][0]
+        )
+    return replace(
+        study,
+        data=replace(
+            data,
+            exposure=blocks["exposure"],
+            mediators=blocks["mediators"],
+            outcome=blocks["outcome"],
+        ),
+        n=study.n - len(new),
+        basis=basis,
+        exposure_scale=study.exposure_scale * scales["exposure"][: len(study.exposures)],
+        mediator_scale=study.mediator_scale * scales["mediators"],
+        outcome_scale=study.outcome_scale * (1.0 if response else scales["outcome"][0]),
+        response=response,
+        regression=slope_regression(response, blocks["exposure"].values, prevalence),
         products=products,
     )

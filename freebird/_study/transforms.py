@@ -23,6 +23,7 @@ from scipy import special
 from .._arrays import Floats
 from .._estimators.checks import skewed_share
 from .._io.memory import refuse_large, within_memory
+from .._io.provenance import call_of
 from .._io.tables.containers import Input, as_input
 from .._model.declarations import documented
 from .._model.options import Preparation
@@ -192,7 +193,9 @@ def filled(columns: Columns, found: Survey) -> Floats:
     """The result, with a row for each variable."""
     item = columns.item
     kind = columns.kind
-    n, start, done = len(item.table), 0, 0
+    n = len(item.table)
+    start = 0
+    done = 0
     is_single = set(item.table.dtypes) == {np.dtype(np.float32)}
     refuse_large(item.title.capitalize(), n, found.kept.sum(), 4 if is_single else 8)
     result = np.empty((found.kept.sum(), n), np.float32 if is_single else float)
@@ -309,6 +312,9 @@ def transform(
     result.attrs = item.table.attrs | {
         "freebird_transform": f"{earlier}, then {done}" if earlier else done
     }
+    given = {"min_present": min_present or None, "depth": depth and None, "missing": missing}
+    source = item.table.attrs.get("freebird_call", "...")
+    result.attrs["freebird_call"] = call_of("transform", f"{source}, {kind!r}", given)
     if found.log_depth is not None:
         result.attrs["freebird_depth"] = depth_note(result.index, found.log_depth) if depth else ""
     if not isinstance(table, pd.Series):
@@ -328,8 +334,11 @@ def transforms_of(inputs: Mapping[str, Any]) -> list[str]:
     return [f"The {who} {what}." for who, what in done.items() if what]
 
 # %% ../../nbs/study/10_transforms.ipynb #93e2d058
-LOOKED_AT, FEWEST = 500, 5  # mediators
-SAMPLES_LOOKED_AT, LEAST_RAW_SPREAD = 2000, 0.25
+# mediators
+LOOKED_AT = 500
+FEWEST = 5
+SAMPLES_LOOKED_AT = 2000
+LEAST_RAW_SPREAD = 0.25
 
 
 def suggested(mediators: Floats) -> tuple[str, str] | None:

@@ -49,8 +49,10 @@ PLACEBO_SAMPLES = {"HapMap": 60, "mouse liver": 110, "breast": 250}
 
 def placebo_from(values: Floats, n: int, rng: np.random.Generator) -> Drawn:
     values = values[rng.permutation(len(values))][:, rng.permutation(values.shape[1])[:1001]]
-    used, learnt = values[:n], values[n:] - values[n:].mean(axis=0)
-    x, y = learnt[:, 1:], learnt[:, 0]
+    used = values[:n]
+    learnt = values[n:] - values[n:].mean(axis=0)
+    x = learnt[:, 1:]
+    y = learnt[:, 0]
     ridge = x.T @ np.linalg.solve(x @ x.T + 300 * np.eye(len(x)), y)
     prediction = used[:, 1:] @ ridge
     exposure = np.sqrt(0.6) * prediction / prediction.std() + np.sqrt(0.4) * rng.normal(size=n)
@@ -64,9 +66,11 @@ def placebo(rng: np.random.Generator, data: str) -> Drawn:
 def groups(rng: np.random.Generator, data: str, count: int) -> Drawn:
     noise: Floats
     if data == "simulated":
-        noise, alpha = rng.normal(size=(280, 50)), np.zeros(50)
+        noise = rng.normal(size=(280, 50))
+        alpha = np.zeros(50)
     else:
-        noise, alpha = pathway_design(data, 3).background, np.zeros(1000)
+        noise = pathway_design(data, 3).background
+        alpha = np.zeros(1000)
         alpha[:5], alpha[20:23] = 0.2, 0.3
     group = rng.integers(count, size=len(noise))
     gamma = 0.5 * (np.arange(len(alpha)) < 15)
@@ -82,7 +86,8 @@ def array(rng: np.random.Generator, p: int = 100_000) -> Drawn:
     gamma[:: p // 1000] = np.random.default_rng(0).normal(0, 0.12, 1000)
     acting = np.argsort(-np.abs(gamma))[:30]
     alpha = np.sign(gamma[acting]) * 0.49 / np.sqrt(30)
-    exposure, mediators = rng.normal(size=200), correlated_mediators(200, p, rng)
+    exposure = rng.normal(size=200)
+    mediators = correlated_mediators(200, p, rng)
     mediators += np.outer(exposure, gamma)
     outcome = mediators[:, acting] @ alpha + 0.5 * exposure + rng.normal(size=200)
     return Drawn(exposure, mediators, outcome, gamma[acting] @ alpha)

@@ -10,7 +10,8 @@ import pandas as pd
 from harness.verdicts import Evidence, cells
 
 
-NOMINAL, LEVEL = 0.90, 0.10
+NOMINAL = 0.90
+LEVEL = 0.10
 EFFECTS = [-1.0, -0.5, 0.25, 0.5, 1.0, 2.0]  # all but zero
 Load = Callable[[str], pd.DataFrame]
 Rule = Callable[[Load], Evidence]
@@ -42,9 +43,11 @@ def span(table: pd.DataFrame) -> str:
     return f"{table.mean().min():.2f} to {table.mean().max():.2f}"
 
 
-def lead(runs: pd.DataFrame, rival: str, *by: str, **where: Any) -> pd.DataFrame:
-    """zhou's power less a rival's."""
-    return cells(runs, "power", "zhou", *by, **where) - cells(runs, "power", rival, *by, **where)
+def lead(runs: pd.DataFrame, comparator: str, *by: str, **where: Any) -> pd.DataFrame:
+    """zhou's power less a comparator's."""
+    return cells(runs, "power", "zhou", *by, **where) - cells(
+        runs, "power", comparator, *by, **where
+    )
 
 
 def listed(table: pd.DataFrame) -> str:
@@ -127,8 +130,8 @@ def zhou_is_conservative(load: Load) -> Evidence:
     return Evidence(f"false positives {mean(size):.3f}", [0.05 - size])
 
 
-def beats(load: Load, rival: str) -> Evidence:
-    ahead = lead(load("complete"), rival, "p", "true", indirect=1.0)
+def beats(load: Load, comparator: str) -> Evidence:
+    ahead = lead(load("complete"), comparator, "p", "true", indirect=1.0)
     return Evidence(f"a lead of {span(ahead)} at an effect of 1", [ahead])
 
 
@@ -188,7 +191,8 @@ def zhang_has_most_risk(load: Load) -> Evidence:
     )
 
 
-NOISE, WEIGHTS = "Noise", "Accuracy of the weights"
+NOISE = "Noise"
+WEIGHTS = "Accuracy of the weights"
 
 
 @claim(NOISE, "zhou leads least squares at every level of the outcome's noise.", redrawn=True)
@@ -231,7 +235,8 @@ def by_error(load: Load) -> tuple[pd.DataFrame, pd.Series]:
 @claim(WEIGHTS, "Both very accurate and very inaccurate weights lose power.", redrawn=True)
 def both_ends_lose(load: Load) -> Evidence:
     power = by_error(load)[0]
-    third, ends = power.shape[1] // 3, power.iloc[:, [0, -1]]
+    third = power.shape[1] // 3
+    ends = power.iloc[:, [0, -1]]
     middle = power.iloc[:, third:-third].mean(axis=1)
     text = "power {:.2f} with the most accurate, {:.2f} with the least, and {:.2f} between"
     text = text.format(*ends.mean(), middle.mean())
@@ -262,7 +267,8 @@ def dense_network(load: Load) -> Evidence:
     return Evidence(text, [LEVEL - size], [power - 0.7])
 
 
-UNMEASURED, ZHANG = "An unmeasured mediator", "The method of Zhang et al."
+UNMEASURED = "An unmeasured mediator"
+ZHANG = "The method of Zhang et al."
 
 
 @claim(UNMEASURED, "Neither zhou nor the naive method keeps nominal coverage.")

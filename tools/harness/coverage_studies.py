@@ -8,7 +8,7 @@ import pandas as pd
 
 from freebird._api.mediate import mediate
 from freebird._arrays import Floats
-from freebird._simulation import rivals
+from freebird._simulation import comparators
 from harness.stored import stored
 from harness.summaries import REPORTED, reported, scored
 from harness.validation_cells import (
@@ -25,9 +25,9 @@ from harness.validation_cells import (
 def oracle(exposure: Floats, acting: Floats, outcome: Floats) -> dict[str, float]:
     if 2 * acting.shape[1] > len(outcome):
         return dict.fromkeys(REPORTED, np.nan)
-    sample, unit = rivals.adjusted(exposure, acting, outcome, None)
-    effect, variance = rivals.classical_effect(sample, np.arange(sample.p), complete=False)
-    return rivals.answer(effect, variance, unit)
+    sample, unit = comparators.adjusted(exposure, acting, outcome, None)
+    effect, variance = comparators.classical_effect(sample, np.arange(sample.p), complete=False)
+    return comparators.answer(effect, variance, unit)
 
 
 def replicate(
@@ -38,16 +38,20 @@ def replicate(
     if method == "oracle":
         return oracle(exposure, mediators[:, design.alpha != 0], outcome)
     if method == "least squares":
-        return rivals.least_squares(exposure, mediators[:, :1], outcome)
+        return comparators.least_squares(exposure, mediators[:, :1], outcome)
     if method == "guo":
-        return rivals.guo(exposure, mediators, outcome)
+        return comparators.guo(exposure, mediators, outcome)
 
-    fit = mediate(exposure, mediators, outcome, method=method, complete=complete)
+    options: Any = (
+        {"method": "bayes", "prior": "dense"} if method == "dense" else {"method": method}
+    )
+    fit = mediate(exposure, mediators, outcome, complete=complete, **options)
     results: dict[str, Any] = reported(fit)
     if method == "bayes":
         results["monte_carlo_error"] = fit.diagnostics.monte_carlo_error
     if not complete:
-        share, true_share = fit.proportion().iloc[0], truth["indirect"] / sum(truth.values())
+        share = fit.proportion().iloc[0]
+        true_share = truth["indirect"] / sum(truth.values())
         results |= reported(fit, "direct", "direct_")
         results["share_covered"] = share["ci_low"] <= true_share <= share["ci_high"]
         results["share_bounded"] = not share["note"]
@@ -65,6 +69,7 @@ STUDIES = {
         ("balanced", "balanced", list(PAPER), 1000),
         ("balanced_hard", "balanced", OTHERS, 400),
         ("bayes", "bayes", EVERY, 300),
+        ("dense", "dense", LIMIT, 300),
         ("guo", "guo", EVERY, 100),
         ("oracle", "oracle", EVERY, 100),
     ],

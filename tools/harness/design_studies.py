@@ -60,12 +60,26 @@ DESIGNS["offset"] = {"": designs.person_years}
 DESIGNS["risk differences, cox"] = {"": partial(designs.other_outcome, family="cox")}
 for family in ("binary", "cox"):
     DESIGNS[f"interaction, {family}"] = {"": partial(designs.two_arms, factor=2, family=family)}
+COMBINED = [
+    "complete, binary",
+    "complete, cox",
+    "dense, binary",
+    "dense, cox",
+    "interaction, weights, linear",
+    "clusters, weights, binary",
+    "clusters, weights, cox",
+    "clusters, survey_strata, weights, linear",
+    "entry, strata, cox",
+]
+EVERY = DESIGNS | {key: {"": partial(designs.together, key=key)} for key in COMBINED}
 PATTERNS = ["few, strong", "programme, strong", "all, null"]
 
 
 def design_cells(name: str) -> list[dict[str, str]]:
     """Four for a design with conditions of its own, and three for the others."""
-    conditions, data, turn = list(DESIGNS[name]), list(BACKGROUNDS), list(DESIGNS).index(name)
+    conditions = list(EVERY[name])
+    data = list(BACKGROUNDS)
+    turn = list(EVERY).index(name)
     return [
         {
             "design": name,
@@ -77,13 +91,17 @@ def design_cells(name: str) -> list[dict[str, str]]:
 
 
 def imputed_tables(design: Plasmode, study: dict[str, Any], rng: np.random.Generator) -> list[Any]:
-    n, acting = len(study["outcome"]), np.flatnonzero(design.alpha)
-    age, seen = rng.normal(size=n), rng.permutation(n) % 2 == 0
+    n = len(study["outcome"])
+    acting = np.flatnonzero(design.alpha)
+    age = rng.normal(size=n)
+    seen = rng.permutation(n) % 2 == 0
     g = study["mediators"] + np.outer(age, 0.7 * np.sign(design.alpha))
     y = study["outcome"] + (0.7 * np.abs(design.alpha).sum() + 1) * age
-    x, study = np.c_[np.ones(n), study["exposure"], y, g[:, acting]], study | {"mediators": g}
+    x = np.c_[np.ones(n), study["exposure"], y, g[:, acting]]
+    study = study | {"mediators": g}
     coef, (squares,), *_ = np.linalg.lstsq(x[seen], age[seen], rcond=None)
-    root, filled = np.linalg.cholesky(np.linalg.inv(x[seen].T @ x[seen])), []
+    root = np.linalg.cholesky(np.linalg.inv(x[seen].T @ x[seen]))
+    filled = []
     for sd in np.sqrt(squares / rng.chisquare(seen.sum() - len(coef), 5)):
         drawn = x @ (coef + sd * root @ rng.normal(size=len(coef))) + rng.normal(0, sd, n)
         filled.append(np.where(seen, age, drawn))
@@ -109,7 +127,7 @@ def design_replicate(
     rng: np.random.Generator, design: str, cell: str, condition: str, draw: int = 0
 ) -> dict[str, float]:
     plasmode: Any = cell_design(cell, draw)
-    study, careless, truth = DESIGNS[design][condition](plasmode, rng)
+    study, careless, truth = EVERY[design][condition](plasmode, rng)
     truth = truth or {"indirect": plasmode.indirect, "direct": DIRECT}
     is_risk = design.startswith("risk differences")
     if is_risk:
@@ -124,7 +142,7 @@ def design_replicate(
             fit = mediate(**study)
             at = BY_TIME if "event" in study else None
             tables = [fit.risk_differences(0, 1, at=at) if is_risk else fit.tidy()]
-            if cell == design_cells(design)[0]["cell"]:
+            if careless and cell == design_cells(design)[0]["cell"]:
                 tables.append(mediate(**study | careless).tidy())
     rows = tables[0].set_index("effect").reindex([*truth])
     covers = (rows["ci_low"] <= pd.Series(truth)) & (pd.Series(truth) <= rows["ci_high"])

@@ -41,7 +41,8 @@ CONDITIONS: dict[str, list[dict[str, Any]]] = {
     ],
     "cox": [{"events": 0.7}, {"events": 0.3}, {"events": 0.5}, {"events": 0.15}],
 }
-DIRECT, REPLICATES = 0.5, 200
+DIRECT = 0.5
+REPLICATES = 200
 
 
 def outcome_cells(family: str) -> list[dict[str, Any]]:
@@ -90,10 +91,12 @@ def outcome_replicate(
         options = {"family": "binary"}
     elif "events" in condition:
         outcome, event = event_times(predictor, rng=rng, **condition)
-        linear, options = event, {"family": "cox", "event": event}
+        linear = event
+        options = {"family": "cox", "event": event}
     else:
         outcome, event = censored_times(predictor, rng=rng, **condition)
-        linear, options = np.log(outcome), {"family": "survival", "event": event}
+        linear = np.log(outcome)
+        options = {"family": "survival", "event": event}
     if method == "shortcut":
         fit = quietly(exposure, mediators, linear, method="bayes")
     else:
@@ -176,7 +179,8 @@ def plot_outcomes(table: pd.DataFrame) -> None:
     import matplotlib.pyplot as plt
 
     _, (left, right) = plt.subplots(1, 2, figsize=(7.5, 3.3), layout="constrained")
-    (colour, marker), coverage = STYLES["bayes"], table["coverage"]
+    (colour, marker) = STYLES["bayes"]
+    coverage = table["coverage"]
     margin = 1.96 * np.sqrt(coverage * (1 - coverage) / REPLICATES)
     left.errorbar(table["bias / se"], coverage, margin, fmt=marker, color=colour, linewidth=0.6)
     left.axhline(0.95, color="black", linestyle=":", linewidth=0.8)

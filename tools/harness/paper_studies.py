@@ -13,7 +13,7 @@ from scipy.linalg import block_diag
 from freebird._api.mediate import mediate
 from freebird._arrays import Floats
 from freebird._estimators.zhou import Weights, debias, outcome_lasso, targets
-from freebird._simulation import rivals
+from freebird._simulation import comparators
 from freebird._simulation.designs import Design, drawn_design, paper_design
 from freebird._solvers.constrained_l1 import constrained_l1
 from freebird._solvers.scaled_lasso import lasso
@@ -58,23 +58,24 @@ def draw(
 
 
 def replicate(rng: np.random.Generator, method: str, **setting: Any) -> dict[str, float]:
-    data, complete = draw(rng, **setting), not setting.get("direct")
+    data = draw(rng, **setting)
+    complete = not setting.get("direct")
     if method in ("zhou", "balanced"):
         return reported(mediate(*data, method=method, complete=complete))
     others: dict[str, Callable[..., dict[str, float]]] = {
-        "least squares": rivals.least_squares,
-        "naive": partial(rivals.naive, complete=complete, seed=rng),
-        "zhang": rivals.zhang,
-        "zhang*": partial(rivals.zhang_star, complete=complete),
-        "guo": rivals.guo,
+        "least squares": comparators.least_squares,
+        "naive": partial(comparators.naive, complete=complete, seed=rng),
+        "zhang": comparators.zhang,
+        "zhang*": partial(comparators.zhang_star, complete=complete),
+        "guo": comparators.guo,
     }
     return others[method](*data)
 
 
 def selection(rng: np.random.Generator, indirect: float, signal: float) -> dict[str, float]:
     design = paper_design(500, 1)
-    sample = rivals.adjusted(*draw(rng, indirect, signal=signal), None)[0]
-    found = (design.gamma * design.alpha)[rivals.hima(sample)[0]].any()
+    sample = comparators.adjusted(*draw(rng, indirect, signal=signal), None)[0]
+    found = (design.gamma * design.alpha)[comparators.hima(sample)[0]].any()
     return {"selection": float(found or indirect == 0)}
 
 
@@ -86,7 +87,8 @@ def with_truth(precision: str, indirect: float, number: int) -> tuple[Design, Fl
         design = replace(
             design, roots=(np.linalg.cholesky(np.linalg.inv(0.8 + 0.2 * np.eye(500))),)
         )
-    root, gamma = block_diag(*design.roots), design.gamma * indirect / (design.gamma @ design.alpha)
+    root = block_diag(*design.roots)
+    gamma = design.gamma * indirect / (design.gamma @ design.alpha)
     covariance = root @ root.T + np.outer(gamma, gamma)
     return design, np.linalg.solve(covariance, gamma) * np.sqrt(np.diag(covariance))
 
@@ -102,13 +104,16 @@ def accuracy(
     """For each tolerance: the weights' largest error, and whether the test rejects."""
     design, truth = with_truth(precision, indirect, number)
     data = design.draw(300, indirect, 0.0, rng, noise)
-    sample = replace(rivals.adjusted(*data, None)[0], complete=True)
-    gram, fit, results = sample.gram, outcome_lasso(sample), {}
+    sample = replace(comparators.adjusted(*data, None)[0], complete=True)
+    gram = sample.gram
+    fit = outcome_lasso(sample)
+    results = {}
     for tau in np.linspace(0.05, 0.7, 20):
         if method == "balanced":
             w = lasso(gram, sample.exposure[0], tau).coef
         else:
-            w, sparse = np.zeros(500), constrained_l1(gram, targets(sample)[0], tau).weights
+            w = np.zeros(500)
+            sparse = constrained_l1(gram, targets(sample)[0], tau).weights
             w[sparse.index] = sparse.value
         estimate = debias(sample, fit, Weights(w[None] @ gram.columns, 0, tau, tau, 0.0))
         results[f"error {tau:.3f}"] = np.abs(w - truth).max()
@@ -116,7 +121,8 @@ def accuracy(
     return results
 
 
-SIGNED, POSITIVE = [-1.0, -0.5, 0.0, 0.5, 1.0], [0.0, 0.25, 0.5, 1.0, 2.0]
+SIGNED = [-1.0, -0.5, 0.0, 0.5, 1.0]
+POSITIVE = [0.0, 0.25, 0.5, 1.0, 2.0]
 OURS = ["zhou", "balanced"]
 PLAIN = {"indirect": POSITIVE, "method": [*OURS, "least squares"]}
 ALL = {"indirect": POSITIVE, "method": [*OURS, "least squares", "naive", "zhang"]}

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from freebird._api.mediate import mediate
-from freebird._simulation import rivals
+from freebird._simulation import comparators
 from harness.paper_studies import (
     POSITIVE,
     SIGNED,
@@ -24,17 +24,18 @@ from harness.summaries import reported
 def compared(
     rng: np.random.Generator, methods: str, variance: float, sizes: bool = False, **setting: Any
 ) -> dict[str, float]:
-    """`methods` names the rivals, and "zhou" brings least squares with it."""
-    data, complete = draw(rng, noise=np.sqrt(variance), **setting), not setting.get("direct")
+    """`methods` names the comparators, and "zhou" brings least squares with it."""
+    data = draw(rng, noise=np.sqrt(variance), **setting)
+    complete = not setting.get("direct")
     answers: dict[str, dict[str, float]] = {}
     results = {}
     if "zhou" in methods:
         fit = mediate(*data, complete=complete, method="zhou")
         answers |= {"zhou": reported(fit), "least squares": reported(fit, "total")}
     if "naive" in methods:
-        answers["naive"] = rivals.naive(*data, complete=complete, seed=rng)
+        answers["naive"] = comparators.naive(*data, complete=complete, seed=rng)
     if "zhang" in methods:
-        answers["zhang"] = rivals.zhang(*data)
+        answers["zhang"] = comparators.zhang(*data)
     truth = setting["indirect"]
     for method, answer in answers.items():
         results[f"coverage:{method}"] = float(answer["ci_low"] <= truth <= answer["ci_high"])
@@ -55,7 +56,8 @@ class Plan(NamedTuple):
     settings: dict[str, Any]
 
 
-DRAWS, VARIANCES = list(range(1, 11)), [5.0, 25.0]
+DRAWS = list(range(1, 11))
+VARIANCES = [5.0, 25.0]
 ZHOU = {"methods": "zhou", "indirect": POSITIVE}
 EFFECTS = POSITIVE[1:]
 PLANS = {
@@ -85,7 +87,8 @@ PLANS = {
 
 def redrawn_study(name: str, checks: int = 2) -> pd.DataFrame:
     """The stored runs, with a row for each method, in the form that `paper_study` gives."""
-    plan, replicate = PLANS[name], rounded_accuracy if name == "accuracy" else compared
+    plan = PLANS[name]
+    replicate = rounded_accuracy if name == "accuracy" else compared
     settings: dict[str, Any] = {"number": DRAWS, "variance": VARIANCES} | plan.settings
     runs = stored(f"redrawn_{name}", replicate, settings, plan.replicates, checks)
     if name == "accuracy":

@@ -9,7 +9,8 @@ from freebird._arrays import Floats
 from freebird._model.sample import Sample
 
 
-INDIRECT, DIRECT = 0.5, 0.3
+INDIRECT = 0.5
+DIRECT = 0.3
 BLOCK = 20
 
 
@@ -32,7 +33,8 @@ def trial(
     n: int = 200, p: int = 300, seed: int = 0, two_arms: bool = False, direct: float = DIRECT
 ) -> Trial:
     """With fewer than 220 genes, each is a block of its own."""
-    rng, spacing = np.random.default_rng(seed), BLOCK if p >= 11 * BLOCK else 1
+    rng = np.random.default_rng(seed)
+    spacing = BLOCK if p >= 11 * BLOCK else 1
     dose = 1.0 * (rng.permutation(n) % 2) if two_arms else rng.normal(size=n)
     shared = rng.normal(size=(n, p))[:, np.arange(p) // spacing]
     gamma, alpha = np.zeros((2, p))

@@ -11,7 +11,8 @@ from freebird._simulation.plasmodes import Plasmode
 from harness.simulated_outcomes import diagnoses
 
 
-N, DIRECT = 200, 0.5
+N = 200
+DIRECT = 0.5
 
 
 class Drawn(NamedTuple):
@@ -23,7 +24,8 @@ class Drawn(NamedTuple):
 def outcome_of(
     family: str, eta: Floats, noise: Floats, rng: np.random.Generator, dispersion: float = 0.5
 ) -> dict[str, Any]:
-    uniform, ends = special.ndtr(noise), rng.normal(size=len(eta))
+    uniform = special.ndtr(noise)
+    ends = rng.normal(size=len(eta))
     if family == "survival":
         times = np.exp(np.minimum(eta + noise, ends))
         return {"family": family, "outcome": times, "event": eta + noise <= ends}
@@ -31,7 +33,8 @@ def outcome_of(
         logs = np.log(-special.log_ndtr(noise)) - eta
         return {"family": family, "outcome": np.exp(np.minimum(logs, ends)), "event": logs <= ends}
     if family == "count":
-        size, mean = 1 / dispersion, np.exp(eta)
+        size = 1 / dispersion
+        mean = np.exp(eta)
         return {"family": family, "outcome": stats.nbinom.ppf(uniform, size, size / (size + mean))}
     hidden = eta + special.logit(uniform)
     others = {"binary": hidden > 1, "ordinal": np.digitize(hidden, [-1, 0.5, 2])}
@@ -52,14 +55,16 @@ def link_of(design: Plasmode) -> Floats:
 
 def population(design: Plasmode, size: Any, rng: np.random.Generator) -> tuple[Floats, ...]:
     """Exposures, epsilon 2, and linear predictors."""
-    s, passed = rng.normal(size=size), rng.normal(0, np.sqrt(link_of(design) @ design.alpha), size)
+    s = rng.normal(size=size)
+    passed = rng.normal(0, np.sqrt(link_of(design) @ design.alpha), size)
     return s, passed, (design.indirect + DIRECT) * s + passed
 
 
 def measured(
     design: Plasmode, s: Floats, passed: Floats, rng: np.random.Generator
 ) -> dict[str, Any]:
-    e, link = noise_of(design, len(s), rng), link_of(design)
+    e = noise_of(design, len(s), rng)
+    link = link_of(design)
     e += np.outer(passed - e @ design.alpha, link / (link @ design.alpha))
     return {"exposure": s, "mediators": e + np.outer(s, design.gamma)}
 
@@ -91,8 +96,10 @@ def confounded(design: Plasmode, study: dict[str, Any], shared: Floats) -> dict[
 def matched_sets(
     design: Plasmode, rng: np.random.Generator, cases: int, controls: int, prevalence: float
 ) -> Drawn:
-    count, pool = N // (cases + controls), int(40 / prevalence)
-    (s, passed, eta), shared = population(design, (count, pool), rng), rng.normal(size=count)
+    count = N // (cases + controls)
+    pool = int(40 / prevalence)
+    (s, passed, eta) = population(design, (count, pool), rng)
+    shared = rng.normal(size=count)
     ill = diagnoses((eta + 0.4 * shared[:, None]).ravel(), prevalence, rng).reshape(eta.shape)
     order = np.argsort(ill, axis=1, kind="stable")[:, np.r_[:controls, -cases:0]]
     taken = np.repeat(np.arange(count), cases + controls), order.ravel()
@@ -103,7 +110,8 @@ def matched_sets(
 
 
 def visits(design: Plasmode, rng: np.random.Generator, each: int) -> Drawn:
-    (s, passed, eta), subject = population(design, N, rng), np.arange(N) // each
+    (s, passed, eta) = population(design, N, rng)
+    subject = np.arange(N) // each
     shared = rng.normal(size=N)[subject]
     study = confounded(design, measured(design, s, passed, rng), shared)
     study |= outcome_of("linear", eta - shared, rng.normal(size=N), rng)
@@ -208,3 +216,33 @@ def with_confounder(
     age = 0.5 * study["exposure"] + rng.normal(size=len(study["exposure"]))
     shifts = np.outer(age, 0.5 * np.sign(design.alpha))
     return study | {"mediators": study["mediators"] + shifts, "covariates": age}
+
+
+def wholly_mediated(design: Plasmode, rng: np.random.Generator, family: str) -> Drawn:
+    s, g, _ = design.draw(rng, 0.0)
+    study = outcome_of(family, g @ design.alpha, rng.normal(size=len(s)), rng)
+    study |= {"exposure": s, "mediators": g, "complete": True}
+    return Drawn(study, {}, {"indirect": design.indirect})
+
+
+def together(design: Plasmode, rng: np.random.Generator, key: str) -> Drawn:
+    """`key` lists the options, and last the family."""
+    *options, family = key.split(", ")
+    if "complete" in options:
+        return wholly_mediated(design, rng, family)
+    if "interaction" in options:
+        study, _, truth = two_arms(design, rng, 2, family)
+    elif "entry" in options:
+        study, _, truth = followed(design, rng, "late entry")
+    else:
+        study, _, truth = (litters if "clusters" in options else other_outcome)(design, rng, family)
+    unit = study.get("clusters", np.arange(len(study["exposure"])))
+    added = {
+        "dense": {"prior": "dense"},
+        "weights": {"weights": rng.choice([1.0, 4.0], len(unit))[unit]},
+        "survey_strata": {"survey_strata": unit % 5},
+        "strata": {"strata": unit % 5},
+    }
+    for option in options:
+        study |= added.get(option, {})
+    return Drawn(study, {}, truth and {"indirect": truth["indirect"]})

@@ -20,7 +20,13 @@ TRIES = 3
 def agrees(table: pd.DataFrame, job: SimulationJob, row: int) -> bool:
     again: Any = pd.Series(run_task(job.one, row), dtype=float)
     old = table.iloc[row].reindex(again.index).to_numpy(dtype=float)
-    return np.allclose(old, again, rtol=1e-4, atol=1e-6, equal_nan=True)
+    if np.allclose(old, again, rtol=1e-4, atol=1e-6, equal_nan=True):
+        return True
+    if {"estimate", "ci_low", "ci_high"} <= set(again.index):
+        se = (again["ci_high"] - again["ci_low"]) / (2 * 1.96)
+        if abs(again["estimate"] - table["estimate"].iloc[row]) > 4 * np.hypot(0.1, 0.1) * se:
+            raise AssertionError(f"Row {row} is stale, as no rounding would move it so far.")
+    return False
 
 
 def stored(
@@ -35,13 +41,15 @@ def stored(
 
     `checks` rows are computed again, in settings that are `checkable` on this machine.
     """
-    path, job = Path("results", f"{name}.parquet"), SimulationJob(replicate, expand(settings), 0)
+    path = Path("results", f"{name}.parquet")
+    job = SimulationJob(replicate, expand(settings), 0)
     if not path.exists():
         if not os.environ.get("FREEBIRD_REPRODUCE"):
             raise FileNotFoundError(f"{path} is absent. Run `make results`.")
         path.parent.mkdir(exist_ok=True)
         run_study(replicate, settings, replicates, out=path, progress=False)
-    table, stale = pd.read_parquet(path), f"{path} is stale. Delete it and run `make results`."
+    table = pd.read_parquet(path)
+    stale = f"{path} is stale. Delete it and run `make results`."
 
     expected = pd.DataFrame(job.settings * replicates)
     if not np.array_equal(table.reindex(columns=expected.columns).map(str), expected.map(str)):

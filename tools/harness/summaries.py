@@ -51,8 +51,10 @@ NOMINAL = {"coverage": 0.95, "power": 0.05}
 def draw_curves(ax: Axes, runs: pd.DataFrame, measure: str, x: str) -> dict[str, Any]:
     lines = {}
     for method, some in runs.dropna(subset=measure).groupby("method"):
-        (colour, marker), values = STYLES[str(method)], some.groupby(x)[measure]
-        mean, margin = values.mean(), 1.96 * values.sem()
+        (colour, marker) = STYLES[str(method)]
+        values = some.groupby(x)[measure]
+        mean = values.mean()
+        margin = 1.96 * values.sem()
         style: dict[str, Any] = {
             "color": colour,
             "marker": marker,

@@ -58,9 +58,11 @@ class Textbook:
 
 
 def weight_error(rng: np.random.Generator, n: int, p: int, complete: bool) -> dict[str, float]:
-    model, rate = Textbook(p, complete), float(np.sqrt(np.log(p) / n))
+    model = Textbook(p, complete)
+    rate = float(np.sqrt(np.log(p) / n))
     s, g, y = model.draw(n, rng)
-    sample, miss = Sample.of(s[None], g.T.copy(), y, n, complete), model.weights
+    sample = Sample.of(s[None], g.T.copy(), y, n, complete)
+    miss = model.weights
     found = constrained_l1(sample.gram, targets(sample)[0], 2 * rate).weights
     miss[found.index] -= found.value
     return {"error": float(np.abs(miss).max()), "rate": rate}
@@ -107,7 +109,8 @@ def normal_qq(runs: pd.DataFrame) -> Figure:
         1, len(groups), figsize=(PAGE, 2.9), sharey=True, layout="constrained"
     )
     for ax, (size, errors) in zip(axes, groups, strict=True):
-        count, ranks = len(errors), np.arange(1, len(errors) + 1)
+        count = len(errors)
+        ranks = np.arange(1, len(errors) + 1)
         low, expected, high = (
             special.ndtri(special.betaincinv(ranks, count + 1 - ranks, q))
             for q in (0.025, 0.5, 0.975)

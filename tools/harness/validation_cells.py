@@ -68,7 +68,8 @@ def background(name: str) -> pd.DataFrame:
 @cache
 def pathway_design(data: str, acting: int, columns: int = 1000, draw: int = 0) -> Plasmode:
     whole = plasmode(background(data), "all", columns=max(columns, 1000), seed=draw)
-    gamma, alpha = whole.gamma[:columns], np.zeros(columns)
+    gamma = whole.gamma[:columns]
+    alpha = np.zeros(columns)
     chosen = np.argsort(-np.abs(gamma))[:acting]
     alpha[chosen] = np.sign(gamma[chosen]) * 0.49 / np.sqrt(acting)
     return replace(whole, background=whole.background[:, :columns], gamma=gamma, alpha=alpha)
@@ -102,5 +103,6 @@ def family(name: str) -> str:
 
 def at_hand(name: str) -> bool:
     """Whether this cell can be drawn without a download."""
-    data, folder = BACKGROUNDS.get(name.split(", ")[0]), os.environ.get("FREEBIRD_DATA")
+    data = BACKGROUNDS.get(name.split(", ")[0])
+    folder = os.environ.get("FREEBIRD_DATA")
     return data is None or bool(folder and Path(folder, data).is_dir())

@@ -9,7 +9,9 @@ import pandas as pd
 from scipy import special
 
 
-HELD, TOO_CLOSE, CONTRADICTED = "held", "too close to call", "contradicted"
+HELD = "held"
+TOO_CLOSE = "too close to call"
+CONTRADICTED = "contradicted"
 
 
 def cells(runs: pd.DataFrame, measure: str, method: str, *by: str, **where: Any) -> pd.DataFrame:

@@ -29,6 +29,7 @@ templates_path = ["_templates"]
 html_theme = "pydata_sphinx_theme"
 html_static_path = ["_static"]
 html_css_files = ["site.css"]
+html_search_scorer = "scorer.js"
 html_show_sourcelink = False
 html_sidebars = {"**": ["chapters.html"]}
 html_context = {"default_mode": "light"}

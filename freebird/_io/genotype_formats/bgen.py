@@ -37,7 +37,8 @@ def expected_counts(chances: Floats, ploidy: Any, alleles: int, phased: bool) ->
 
 # %% ../../../nbs/io/genotypes/04_bgen.ipynb #dd12649b
 def bgen_samples(path: Path, reader: Any) -> list[pd.Index]:
-    start, beside = first_bytes(path, 2**16), path.with_suffix(".sample")
+    start = first_bytes(path, 2**16)
+    beside = path.with_suffix(".sample")
     flags = int.from_bytes(
         start[4:8], "little"
     )  # The header's length, which is where its flags lie.

@@ -37,7 +37,9 @@ class Catalogue:
     """A table of variants with the `VARIANT_COLUMNS`, of which one piece is in memory at a time."""
 
     def __init__(self, tables: Iterable[pd.DataFrame], folder: Path | None = None) -> None:
-        self.file, self.starts, self.offsets = scratch_file(self, folder), [0], list[int]()
+        self.file = scratch_file(self, folder)
+        self.starts = [0]
+        self.offsets = list[int]()
         self.chromosomes: dict[Any, None] = {}  # as an ordered set
         for table in tables:
             self.chromosomes |= dict.fromkeys(table["chrom"].unique())

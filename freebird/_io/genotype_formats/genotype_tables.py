@@ -77,9 +77,11 @@ def table_genotypes(table: Any) -> Genotypes:
     if not hasattr(table, "__len__") and not hasattr(table, "collect"):
         raise InputError("genotypes must be a path, or a table of samples by variants.")
     given = as_input(table, "mediators")  # That role leaves an array's columns numbered.
-    frame, labelled = given.table, given.labelled
+    frame = given.table
+    labelled = given.labelled
     if given.id_column is not None and frame.iloc[0, given.id_column] not in CALLS:
-        frame, labelled = frame.set_index(frame.columns[given.id_column]), True
+        frame = frame.set_index(frame.columns[given.id_column])
+        labelled = True
     text = [j for j, dtype in enumerate(frame.dtypes) if dtype.kind not in "biuf"]
     if text:
         frame = frame.copy()
@@ -165,7 +167,8 @@ def variant_of(cells: list[str], annotation: dict[str, int]) -> tuple[Any, ...]:
 
 
 def file_genotypes(path: Path, spool: Path, ids: pd.Index | None) -> Genotypes:
-    grid, samples = open_grid(path, Choices()), [] if ids is None else [str(name) for name in ids]
+    grid = open_grid(path, Choices())
+    samples = [] if ids is None else [str(name) for name in ids]
     first = take_head(grid.rows)
     top = [cells for _, cells in first]
     if not top:
@@ -196,10 +199,8 @@ def file_genotypes(path: Path, spool: Path, ids: pd.Index | None) -> Genotypes:
             yield calls
 
     loader = spool_samples(spool, rows(), len(columns))
-    ours, theirs = (
-        column_candidates(label_cells(path, grid, kept)),
-        Candidate(samples, 0, usual=True),
-    )
+    ours = column_candidates(label_cells(path, grid, kept))
+    theirs = Candidate(samples, 0, usual=True)
     pair = best_pair([Pair(one, theirs) for one in ours], path, "the study")
     labels = (pair.first if pair else ours[0]).labels
     return Genotypes(pd.Index(labels), len(labels), named_variants(headings), loader, (path,))

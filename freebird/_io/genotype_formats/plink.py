@@ -86,7 +86,8 @@ Result = TypeVar("Result")
 
 
 def tabbed_pieces(sidecar: Sidecar) -> Iterator[pd.DataFrame]:
-    skip, places = sidecar.skip, list(sidecar.places.values())
+    skip = sidecar.skip
+    places = list(sidecar.places.values())
     names = [f"f{j}" for j in range(max(places) + 1)]
     tabs = csv.ParseOptions(delimiter="\t", quote_char=False)
     text = csv.ConvertOptions(include_columns=names, column_types=dict.fromkeys(names, "string"))
@@ -98,7 +99,8 @@ def tabbed_pieces(sidecar: Sidecar) -> Iterator[pd.DataFrame]:
             rows = csv.ReadOptions(
                 skip_rows=skip, autogenerate_column_names=True, use_threads=False
             )
-            table, skip = csv.read_csv(pa.BufferReader(chunk[:end]), rows, tabs, text), 0
+            table = csv.read_csv(pa.BufferReader(chunk[:end]), rows, tabs, text)
+            skip = 0
             for column in table.columns:
                 has_blank = pc.min(pc.binary_length(column)).as_py() == 0
                 if has_blank or (b" " in chunk and pc.any(pc.match_substring(column, " ")).as_py()):
@@ -185,7 +187,8 @@ def bed_genotypes(path: Path, scratch: Path | None = None) -> Genotypes:
     files = path, path.with_suffix(".bim"), path.with_suffix(".fam")
     variants, autosomes = read_variants(files[1], scratch)
     samples, *others = read_samples(files[2])
-    n, size = len(samples), path.stat().st_size
+    n = len(samples)
+    size = path.stat().st_size
     width = (n + 3) // 4
     padding = np.frombuffer(start, np.uint8)[2 + width :: width] >> 2 * (n % 4 or 4)
     if size != 3 + width * len(variants) or len(set(padding.tolist())) > 1:
@@ -225,11 +228,13 @@ class Pgen:
         state = self.path.stat()
         key = self.path, state.st_mtime_ns, state.st_size, self.n, self.total
         if getattr(OPENED, "key", None) != key:
-            OPENED.reader, OPENED.key = self.open(), key
+            OPENED.reader = self.open()
+            OPENED.key = key
         return OPENED.reader
 
     def load(self, index: Indices, keep_open: bool = True) -> Floats:
-        values, keep_open = np.empty((len(index), self.n)), keep_open and self.total > LARGE_PGEN
+        values = np.empty((len(index), self.n))
+        keep_open = keep_open and self.total > LARGE_PGEN
         with nullcontext(self.kept_open()) if keep_open else self.open() as reader:
             reader.read_dosages_list(index.astype(np.uint32), values, allele_idx=0)
         return np.where(values < 0, np.nan, 2 - values)

@@ -70,7 +70,8 @@ class Region(NamedTuple):
 
 
 def parse_regions(regions: Any, autosomes: int) -> list[Region]:
-    given, parsed = map(str, regions if pd.api.types.is_list_like(regions) else [regions]), []
+    given = map(str, regions if pd.api.types.is_list_like(regions) else [regions])
+    parsed = []
     # Commas part whole chromosomes, and in a range they part thousands.
     for region in (part for text in given for part in ([text] if ":" in text else text.split(","))):
         match = re.fullmatch(rf"\s*([^:\s,]+)(?::({POSITION})-({POSITION}))?\s*", region)
@@ -83,7 +84,8 @@ def parse_regions(regions: Any, autosomes: int) -> list[Region]:
 
 
 def in_regions(variants: Catalogue, given: Any, autosomes: int) -> Any:
-    regions, found = parse_regions(given, autosomes), set()
+    regions = parse_regions(given, autosomes)
+    found = set()
     inside = np.zeros(len(variants), dtype=bool)
     for start, piece in zip(variants.starts, variants, strict=False):
         chrom = chromosomes(piece["chrom"], autosomes)
@@ -105,7 +107,8 @@ def in_list(variants: Catalogue, wanted: Any) -> Any:
     if not pd.api.types.is_list_like(wanted):
         raise InputError(f"variants must be a list of IDs or the path of one, not {wanted!r}.")
     ids = pd.Index(list(wanted), dtype=object).unique()
-    listed, found = np.zeros(len(variants), dtype=bool), np.zeros(len(ids), dtype=bool)
+    listed = np.zeros(len(variants), dtype=bool)
+    found = np.zeros(len(ids), dtype=bool)
     for start, piece in zip(variants.starts, variants, strict=False):
         places = ids.get_indexer(pd.Index(piece["variant"], dtype=object))
         listed[start : start + len(piece)] = places >= 0

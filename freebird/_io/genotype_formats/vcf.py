@@ -108,17 +108,22 @@ class Records:
     """Turns the records of one file into allele counts."""
 
     def __init__(self, n: int) -> None:
-        self.n, self.chromosome, self.known = n, "", np.zeros(n)
-        self.calls, self.ploidies = Lookup(count_of_call), Lookup(ploidy_of_call)
+        self.n = n
+        self.chromosome = ""
+        self.known = np.zeros(n)
+        self.calls = Lookup(count_of_call)
+        self.ploidies = Lookup(ploidy_of_call)
         self.mixed = Lookup(lambda call: len(set(called_alleles(call))) > 1)
-        self.dosages, self.others = Lookup(total_dosage), dict[tuple[str, int], Lookup]()
+        self.dosages = Lookup(total_dosage)
+        self.others = dict[tuple[str, int], Lookup]()
 
     def ploidy(self, chromosome: str, calls: list[str]) -> Floats:
         """Each sample's ploidy, or 0 where it cannot be known."""
         stated = self.ploidies.of(calls)
         last = self.known if chromosome == self.chromosome else np.zeros(self.n)
         is_telling = (stated > 0) & (self.mixed.of(calls) == 0)
-        self.chromosome, self.known = chromosome, np.where(is_telling, stated, last)
+        self.chromosome = chromosome
+        self.known = np.where(is_telling, stated, last)
         now = np.where(stated > 0, stated, last)
         if not (now == 1).any():
             return np.full(self.n, 2.0)
@@ -128,7 +133,8 @@ class Records:
         """None if the record has no field that gives a genotype."""
         fields = fields_by_key(keys, samples, self.n)
         if "DS" in fields:
-            calls, dosage = fields.get("GT", ["."] * self.n), self.dosages.of(fields["DS"])
+            calls = fields.get("GT", ["."] * self.n)
+            dosage = self.dosages.of(fields["DS"])
             ploidy = self.ploidy(chromosome, calls)
             if not (dosage[ploidy == 1] > 1.001).any():
                 dosage[ploidy == 1] *= 2
@@ -173,7 +179,8 @@ def vcf_genotypes(path: Path, spool: Path) -> Genotypes:
     refuse_unfinished(path)
     is_binary = first_bytes(path).startswith(b"BCF")
     lines = bcf_lines(path) if is_binary else read_lines(path, needs_last_newline=True)
-    autosomes, samples = None, []
+    autosomes = None
+    samples = []
     for _, line in lines:
         autosomes = autosomes or stated_autosomes(line)
         if not line.startswith("##"):
@@ -183,7 +190,8 @@ def vcf_genotypes(path: Path, spool: Path) -> Genotypes:
         raise InputError(
             f"{path} lists no samples. Use a file with genotypes, and tabs between its fields."
         )
-    records, unusable = Records(len(samples)), Counter[str]()
+    records = Records(len(samples))
+    unusable = Counter[str]()
 
     def rows() -> Iterator[tuple[tuple[Any, ...], Floats]]:
         for number, line in lines:

@@ -36,7 +36,9 @@ FLAG = re.compile(
     r".*(qc|warning|flag|check|passfail).*|sample(type|matrix|group|notes?|description)"
     r"|(assay)?notes?|comments?|description|panel.*|normali[sz]ation|instrument|operator|platform"
 )
-EDGE, FEWEST_SUMMED = 60, 10  # columns. A sum of fewer may be meant, as total cholesterol is.
+# columns. A sum of fewer may be meant, as total cholesterol is.
+EDGE = 60
+FEWEST_SUMMED = 10
 
 
 def is_named_so(name: str, values: Floats) -> bool:
@@ -102,11 +104,13 @@ UNIT = re.compile(
     r"|mouse|rat|infant|child|mother|dam|fam(ily)?|litter|household|twin(pair)?|pair|sibship)"
     r"(id|no|nr|num|number|code|name)?|[fp]id"
 )
-FEWEST_GROUPS, LARGEST_MEAN_GROUP = 15, 6
+FEWEST_GROUPS = 15
+LARGEST_MEAN_GROUP = 6
 
 
 def is_unit(heading: str, labels: pd.Series) -> bool:
-    groups, shared = labels.nunique(), labels.duplicated(keep=False).mean()
+    groups = labels.nunique()
+    shared = labels.duplicated(keep=False).mean()
     if UNIT.fullmatch(plain_heading(heading)):
         return groups > 2 and bool(shared)
     if groups < max(FEWEST_GROUPS, len(labels) / LARGEST_MEAN_GROUP) or shared < 0.8:

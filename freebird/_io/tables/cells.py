@@ -140,7 +140,9 @@ def named_places(header: list[str], choices: Choices, used: Collection[str] = ()
 
 
 def label_columns(header: list[str], head: list[list[str]], sought: Collection[str]) -> list[int]:
-    places, possible_ids, last = [0], 0, head[-1]
+    places = [0]
+    possible_ids = 0
+    last = head[-1]
     for place in range(1, len(header)):
         if is_plain(last[place]) and is_plain(head[len(head) // 2][place]):
             continue
@@ -168,7 +170,8 @@ def parse_row(
                 return list(map(float, attempt)), {}
             except ValueError:
                 continue
-    numbers, words = [], {}
+    numbers = []
+    words = {}
     for j, cell in enumerate(map(str.strip, cells)):
         value = notation.number(cell)
         numbers.append(np.nan if value is None else value)
@@ -207,7 +210,8 @@ def grid_cells(
     path: Path, grid: Grid, choices: Choices, sought: Collection[str], used: Collection[str] | None
 ) -> Cells:
     """Keep the label columns and those in `used`. If that is None, the rest become numbers."""
-    first, header = take_head(grid.rows), grid.header
+    first = take_head(grid.rows)
+    header = grid.header
     head = [cells for _, cells in first]
     if not head:
         raise InputError(f"Found no rows of data under a header in {path}. Check the file.")
@@ -222,7 +226,8 @@ def grid_cells(
     sample = list(dict.fromkeys(row[j].strip() for row in head for j in sampled))
     notation = find_notation(sample, (), grid.delimiter, choices.decimal, str(path))
     kept: dict[int, list[str]] = {j: [] for j in sorted(places, reverse=True)}
-    values, codes = array("d"), choices.missing_codes or frozenset()
+    values = array("d")
+    codes = choices.missing_codes or frozenset()
     words: dict[tuple[int, int], str] = {}
     lines: list[int] = []
 
@@ -290,7 +295,8 @@ def frame_cells(
 ) -> Cells:
     if frame.empty:
         raise InputError(f"Found no rows of data under a header in {path}. Check the file.")
-    header, kind = [as_typed(name).strip() for name in frame], frame.attrs["format"]
+    header = [as_typed(name).strip() for name in frame]
+    kind = frame.attrs["format"]
     header[0] = header[0].removeprefix("#") or header[0]
     kinds = [dtype.kind for dtype in frame.dtypes]
     places = {j for j, kind in enumerate(kinds) if whole or kind not in "iuf"}

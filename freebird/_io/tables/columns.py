@@ -126,7 +126,8 @@ def as_groups(
 # %% ../../../nbs/io/tables/10_columns.ipynb #1e2fcfc2
 def as_numbers(labels: pd.Series, typing: Typing) -> pd.Series:
     """The column as numbers if it can be, and otherwise as labels."""
-    cells, distinct = typing.cells, labels.dropna().unique().tolist()
+    cells = typing.cells
+    distinct = labels.dropna().unique().tolist()
     try:
         arguments = typing.marks, cells.delimiter, cells.choices.decimal, typing.where(labels.name)
         notation = Notation() if mostly_words(distinct) else find_notation(distinct, *arguments)

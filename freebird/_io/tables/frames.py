@@ -44,10 +44,12 @@ AT_ONCE = 2**23  # values
 
 def in_batches(file: Any, kind: Any) -> pd.DataFrame:
     """The columns of this type go into one array, a few at a time. Whole, Arrow needs 3 copies."""
-    schema, rows = file.schema_arrow, file.metadata.num_rows
+    schema = file.schema_arrow
+    rows = file.metadata.num_rows
     index = (schema.pandas_metadata or {}).get("index_columns", [])
     alike = [one.name for one in schema if one.type == kind and one.name not in index]
-    values, step = np.empty((len(alike), rows), kind.to_pandas_dtype()), max(1, AT_ONCE // rows)
+    values = np.empty((len(alike), rows), kind.to_pandas_dtype())
+    step = max(1, AT_ONCE // rows)
     for start in range(0, len(alike), step):
         for j, column in enumerate(file.read(alike[start : start + step]).columns, start):
             values[j] = column.to_numpy()
@@ -67,7 +69,8 @@ def parquet_frame(path: Path, plain: Path, choices: Choices) -> pd.DataFrame:
     file = pq.ParquetFile(plain, **limits)
     schema = file.schema_arrow
     refuse_large(path, file.metadata.num_rows, len(schema), bytes_each(schema))
-    kind, names = schema.field(len(schema) // 2).type, schema.names
+    kind = schema.field(len(schema) // 2).type
+    names = schema.names
     is_large = file.metadata.num_rows * len(names) > AT_ONCE and len(set(names)) == len(names)
     if is_large and str(kind) in ("float", "double") and sum(t != kind for t in schema.types) < 50:
         return in_batches(file, kind)
@@ -155,7 +158,8 @@ def read_frame(path: Path, kind: str, choices: Choices, traits: bool) -> pd.Data
             raise unreadable(path, error) from None
     if frame.index.names == [None] and frame.index.equals(pd.RangeIndex(len(frame))):
         return frame
-    index, frame.index = frame.index, pd.RangeIndex(len(frame))
+    index = frame.index
+    frame.index = pd.RangeIndex(len(frame))
     for place, name in enumerate(index.names):  # In place, since the table may be huge.
         frame.insert(place, name or "", index.get_level_values(place), allow_duplicates=True)
     return frame

@@ -130,7 +130,8 @@ def given_sets(sets: Any, known: Collection[Hashable]) -> dict[Hashable, list[Ha
 # %% ../../../nbs/io/tables/19_gene_sets.ipynb #0421c3aa
 def as_sets(sets: Any, known: Collection[Hashable] = ()) -> dict[Hashable, list[Hashable]]:
     """Gene sets from a mapping, or from the path of a GMT file. `known` are the study's genes."""
-    found, spellings = given_sets(sets, known), dict[str, list[str]]()
+    found = given_sets(sets, known)
+    spellings = dict[str, list[str]]()
     absent = {g for genes in found.values() for g in genes if isinstance(g, str) and g not in known}
     for name in known if absent else ():
         if isinstance(name, str):
@@ -274,6 +275,11 @@ def read_probe_map(
         column headed like "Gene Symbol".
     sheet, delimiter, header_row
         As in `read_table`.
+
+    Returns
+    -------
+    dict
+        From each probe to the list of its genes.
 
     Examples
     --------

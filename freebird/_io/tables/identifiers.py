@@ -118,10 +118,12 @@ def usual_place(cells: Cells) -> int:
 # %% ../../../nbs/io/tables/09_identifiers.ipynb #b567c827
 def column_candidates(cells: Cells) -> list[Candidate]:
     """The columns that could hold the IDs, with the usual one first."""
-    usual, found = usual_place(cells), []
+    usual = usual_place(cells)
+    found = []
     others = [] if cells.choices.id_column is not None else [j for j in cells.kept if j != usual]
     for place in [usual, *others]:
-        heading, labels = cells.header[place], cells.text(place)
+        heading = cells.header[place]
+        labels = cells.text(place)
         if place != usual and (is_measured(labels) or not is_distinct(labels)):
             continue
         named = is_id_heading(heading) or cells.choices.id_column is not None
@@ -160,7 +162,8 @@ class Pair:
 
     @cached_property
     def pairing(self) -> dict[int, int]:
-        ours, theirs = self.first.rows, self.second.rows
+        ours = self.first.rows
+        theirs = self.second.rows
         return {row: theirs[label] for label, row in ours.items() if label in theirs}
 
     @property
@@ -194,25 +197,29 @@ class Pair:
         )
 
 # %% ../../../nbs/io/tables/09_identifiers.ipynb #3f2fcdc3
-def outranks(best: Pair, rival: Pair) -> bool:
-    if 2 * len(rival.pairing) <= len(best.pairing) and rival.named <= best.named:
+def outranks(best: Pair, competing: Pair) -> bool:
+    if 2 * len(competing.pairing) <= len(best.pairing) and competing.named <= best.named:
         return True
-    if (best.second.place is None) != (rival.second.place is None):
-        return 2 * len(rival.pairing) <= len(best.pairing)
-    if best.same_heading and not rival.same_heading and rival.named <= max(best.named, 1):
+    if (best.second.place is None) != (competing.second.place is None):
+        return 2 * len(competing.pairing) <= len(best.pairing)
+    if best.same_heading and not competing.same_heading and competing.named <= max(best.named, 1):
         return True
-    changed = [(a, b) for a, b in zip(best.sides, rival.sides, strict=True) if a is not b]
+    changed = [(a, b) for a, b in zip(best.sides, competing.sides, strict=True) if a is not b]
     return all(ours.usual and ours.named and not theirs.named for ours, theirs in changed)
 
 
-def ambiguity(best: Pair, rival: Pair, first: object, second: object) -> InputError:
-    if (best.second.place is None) != (rival.second.place is None):
+def ambiguity(best: Pair, competing: Pair, first: object, second: object) -> InputError:
+    if (best.second.place is None) != (competing.second.place is None):
         return InputError(
             f"Both the rows and the columns of {second} are labelled like the samples. "
             'Say which they are, with samples_in="rows" or samples_in="columns".'
         )
-    side = int(best.first is rival.first)
-    one, other, here, there = best.sides[side], rival.sides[side], *[first, second][:: 1 - 2 * side]
+    side = int(best.first is competing.first)
+    one, other, here, there = (
+        best.sides[side],
+        competing.sides[side],
+        *[first, second][:: 1 - 2 * side],
+    )
     return InputError(
         f"Both {one.title} and {other.title} of {here} match the IDs of {there}, and they pair the "
         "samples differently. Name the right one as id_column."
@@ -228,7 +235,7 @@ def best_pair(pairs: list[Pair], first: object, second: object) -> Pair | None:
     pairs = [pair for pair in pairs if pair.doubts == fewest]
     pairs.sort(key=lambda pair: -len(pair.pairing))  # A stable sort: the usual ones stay first.
     for best in pairs:
-        if all(outranks(best, rival) for rival in pairs if best.conflicts_with(rival)):
+        if all(outranks(best, competing) for competing in pairs if best.conflicts_with(competing)):
             return best
     raise ambiguity(pairs[0], next(filter(pairs[0].conflicts_with, pairs)), first, second)
 

@@ -30,7 +30,8 @@ def on_shared_ids(tables: list[pd.DataFrame]) -> list[pd.DataFrame]:
                 f"Duplicate sample IDs in {source_of(table)}: {twice}. Keep one row for each "
                 "sample."
             )
-        ids, first = respelt(table.index, tables[0].index), tables[0].index
+        ids = respelt(table.index, tables[0].index)
+        first = tables[0].index
         if not ids.isin(first).any():
             raise InputError(
                 f"No sample IDs match between {source_of(table)} ({_listing(ids, 3)}) and "
@@ -88,7 +89,8 @@ def joined(tables: list[pd.DataFrame], strict: bool) -> pd.DataFrame:
     """A row for each sample of any file."""
     if len(tables) == 1:
         return tables[0]
-    tables, columns = on_shared_ids(tables), []
+    tables = on_shared_ids(tables)
+    columns = []
     for name in dict.fromkeys(name for table in tables for name in table):
         columns += merged(name, [table for table in tables if name in table], strict)
     table = pd.DataFrame(pd.concat(columns, axis=1))

@@ -157,7 +157,8 @@ def widened(cells: Cells, samples: int, names: int, values: int) -> Cells:
     numbers, words = values_of(cells, [values])
     columns = {"sample": cells.text(samples), "name": cells.text(names), "value": numbers[:, 0]}
     pairs = single_rows(cells, pd.DataFrame(columns))
-    (rows, ids), (places, header) = pd.factorize(pairs["sample"]), pd.factorize(pairs["name"])
+    (rows, ids) = pd.factorize(pairs["sample"])
+    (places, header) = pd.factorize(pairs["name"])
     refuse_large(cells.path, len(ids), len(header))
     lacking = len(ids) * len(header) - len(pairs)
     kind = lost_zeros(pairs["value"].to_numpy(), rows) if lacking else ""

@@ -44,7 +44,8 @@ PEDIGREE = {"SID", "PAT", "MAT", "SEX", "PHENOTYPE"}
 
 
 def sample_columns(cells: Cells, ids: Candidate, sought: Collection[str]) -> list[int]:
-    wanted, names = set(map(loose_id, sought)), usual_place(cells)
+    wanted = set(map(loose_id, sought))
+    names = usual_place(cells)
     repeated = pd.Index(ids.labels).duplicated(keep=False)
 
     def is_annotation(j: int) -> bool:
@@ -65,7 +66,8 @@ def sample_columns(cells: Cells, ids: Candidate, sought: Collection[str]) -> lis
 
 def rank_columns(cells: Cells, rows: list[int]) -> set[int]:
     """A few columns that hold each of 1 to n, or of 0 to n - 1, once. More of them are data."""
-    n, top = len(rows), cells.numbers[rows[:5]]
+    n = len(rows)
+    top = cells.numbers[rows[:5]]
     whole = np.flatnonzero(((top == top.round()) & (top <= n)).all(axis=0) & (n >= 10))
     orders = list(range(n)), list(range(1, n + 1))
     ranks = {cells.numeric[k] for k in whole if np.sort(cells.numbers[rows, k]).tolist() in orders}
@@ -74,7 +76,8 @@ def rank_columns(cells: Cells, rows: list[int]) -> set[int]:
 
 def mediator_columns(cells: Cells, ids: Candidate, rows: list[int]) -> list[int]:
     def is_bookkeeping(j: int) -> bool:
-        name, labels = cells.header[j], cells.text(j)
+        name = cells.header[j]
+        labels = cells.text(j)
         return is_numbering(name, labels) or (
             is_id_heading(name) and is_whole(labels) and is_distinct(labels)
         )
@@ -193,10 +196,12 @@ def take(values: Floats, places: list[int], axis: int) -> Floats:
 
 def values_of(cells: Cells, places: list[int]) -> tuple[Floats, dict[tuple[int, int], str]]:
     """These columns as numbers, and any words among them by row and new column."""
-    column_of, wanted = {j: k for k, j in enumerate(places)}, set(places)
+    column_of = {j: k for k, j in enumerate(places)}
+    wanted = set(places)
     values = take(cells.numbers, [k for k, j in enumerate(cells.numeric) if j in wanted], 1)
     words = {(i, column_of[j]): word for (i, j), word in cells.words.items() if j in wanted}
-    late, codes = [j for j in places if j in cells.kept], cells.choices.missing_codes
+    late = [j for j in places if j in cells.kept]
+    codes = cells.choices.missing_codes
     if late:
         whole = np.empty((len(values), len(places)), values.dtype)
         whole[:, [k for k, j in enumerate(places) if j not in cells.kept]] = values
@@ -242,18 +247,23 @@ def with_words(table: pd.DataFrame, words: dict[tuple[int, int], str]) -> pd.Dat
 def measurement_table(cells: Cells, ids: Candidate, sought: Collection[str]) -> pd.DataFrame:
     if ids.place is None:
         places = sample_columns(cells, ids, sought)
-        (values, words), names = values_of(cells, places), cells.text(usual_place(cells))
+        (values, words) = values_of(cells, places)
+        names = cells.text(usual_place(cells))
         for row in (row for row, name in enumerate(names) if not name):
             if not np.isnan(values[row]).all():  # Otherwise it holds units, and is left out below.
                 raise InputError(
                     f"Line {cells.lines[row]} of {cells.path} has no ID. Name the row or remove it."
                 )
-        values, words = values.T, {(j, i): word for (i, j), word in words.items()}
-        rows, index = list(range(len(places))), pd.Index([ids.labels[j] for j in places])
+        values = values.T
+        words = {(j, i): word for (i, j), word in words.items()}
+        rows = list(range(len(places)))
+        index = pd.Index([ids.labels[j] for j in places])
     else:
         rows = sample_rows(cells, ids, sought)
-        places, index = mediator_columns(cells, ids, rows), as_index(cells, ids, rows)
-        (values, words), names = values_of(cells, places), [cells.header[j] for j in places]
+        places = mediator_columns(cells, ids, rows)
+        index = as_index(cells, ids, rows)
+        (values, words) = values_of(cells, places)
+        names = [cells.header[j] for j in places]
     words = without_marks(cells, values, words)
     values = take(values, rows, 0)
     columns = true_mediators(cells, names, values)
@@ -279,5 +289,6 @@ def measurement_table(cells: Cells, ids: Candidate, sought: Collection[str]) -> 
             if i in row_of and j in column_of
         }
         table = with_words(table, found)
-    table.index, table.columns = index, pd.Index([names[j] for j in columns])
+    table.index = index
+    table.columns = pd.Index([names[j] for j in columns])
     return finished(table, cells, ids)

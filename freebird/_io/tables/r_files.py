@@ -81,7 +81,8 @@ def haven_column(path: Path, node: Any, column: pd.Series, choices: Choices) -> 
 def vector(path: Path, node: Any, name: str, choices: Choices) -> pd.Series | None:
     if node.info.type.name not in ATOMS:
         return None
-    classes, values = set(attribute(node, "class")), storage(node)
+    classes = set(attribute(node, "class"))
+    values = storage(node)
     column = pd.Series(values, name=name, dtype=values.dtype)
     if "factor" in classes:
         levels = attribute(node, "levels")

@@ -71,7 +71,8 @@ def shared_count(labels: Collection[object], wanted: Collection[object]) -> int:
 
 # %% ../../../nbs/io/tables/00_spellings.ipynb #e9e5dea8
 NO_MEASUREMENT = re.compile(r"(?i)detection|p.?val|beads|stderr|stdev|narrays")
-MOST_LABELS, MOST_PIECES = 20_000, 24
+MOST_LABELS = 20_000
+MOST_PIECES = 24
 
 
 def pieces(label: str) -> Iterator[tuple[str, str]]:
@@ -79,7 +80,8 @@ def pieces(label: str) -> Iterator[tuple[str, str]]:
     words = list(islice(re.finditer(r"[^\W_]+", label), MOST_PIECES))
     for i, first in enumerate(words):
         for last in words[i:]:
-            start, end = first.start(), last.end()
+            start = first.start()
+            end = last.end()
             yield label[start:end], label[:start] + "{}" + label[end:]
 
 

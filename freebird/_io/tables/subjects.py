@@ -67,7 +67,8 @@ def guessed_key(samples: Cells, subjects: Cells) -> tuple[int, int] | None:
             continue
         if share_found(by_id) < 0.1:
             return place, first
-        one, other = samples.header[usual], samples.header[place]
+        one = samples.header[usual]
+        other = samples.header[place]
         raise InputError(
             f"The IDs of {subjects.path} match both {one!r} and {other!r} of {samples.path}, and "
             f'so either could be the key. Give join_on="{other}={subjects.header[first]}", or '

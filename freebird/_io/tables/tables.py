@@ -52,7 +52,8 @@ def is_units_row(cells: Cells, row: int, ids: int) -> bool:
 
 
 def sample_rows(cells: Cells, ids: Candidate, sought: Collection[str]) -> list[int]:
-    skipped, place = set[int](), ids.place or 0
+    skipped = set[int]()
+    place = ids.place or 0
     while len(skipped) < min(3, len(ids.labels) - 2) and ids.labels[len(skipped)] not in sought:
         if not is_units_row(cells, len(skipped), place):
             break
@@ -95,7 +96,8 @@ def finished(table: pd.DataFrame, cells: Cells, ids: Candidate) -> pd.DataFrame:
         table = table.loc[:, (table.columns != "") | table.notna().any().to_numpy()]
     if table.columns.empty:
         raise InputError(f"{cells.path} has IDs and no other columns. Check the file.")
-    path, names = cells.path, table.columns
+    path = cells.path
+    names = table.columns
     if len(repeated := names[names.duplicated()].unique()):
         _warn(
             f"{path} repeats {_count(len(repeated), 'name')}: {_listing(repeated)}. All were kept."
@@ -143,7 +145,8 @@ def trait_columns(
 ) -> list[pd.Series]:
     """Each trait as it was typed, with the IDs as its index. An FID is one if in `groups`."""
     if ids.place is not None:
-        rows, skipped = sample_rows(cells, ids, sought), id_places(cells, ids)
+        rows = sample_rows(cells, ids, sought)
+        skipped = id_places(cells, ids)
         skipped -= {j for j in skipped if cells.header[j] in groups}
         index = as_index(cells, ids, rows)
         columns = {j: column for j, column in cells.kept.items() if j not in skipped}
@@ -151,7 +154,8 @@ def trait_columns(
             one.iloc[rows].set_axis(index).rename(cells.header[j]) for j, one in columns.items()
         ]
     samples = [j for j, label in enumerate(ids.labels) if label]
-    index, names = pd.Index([ids.labels[j] for j in samples]), cells.text(usual_place(cells))
+    index = pd.Index([ids.labels[j] for j in samples])
+    names = cells.text(usual_place(cells))
     traits = zip(*(cells.text(j) for j in samples), strict=True)
     return [
         pd.Series(row, index, name=name, dtype=object)

@@ -78,7 +78,8 @@ def agreement(path: Path, lines: list[Line], delimiter: str) -> int:
         rows.extend(split(path, lines, delimiter))
     except InputError:  # The first lines may end inside a quoted cell.
         rows = rows if len(rows) > 1 else [(0, line.split(delimiter)) for _, line in lines]
-    width, widths = usual_width(rows), [len(cells) for _, cells in rows]
+    width = usual_width(rows)
+    widths = [len(cells) for _, cells in rows]
     if width < 2:
         return 0
     first = widths.index(width)
@@ -100,7 +101,8 @@ def find_delimiter(path: Path, lines: list[Line]) -> str:
     return max(scores, key=scores.__getitem__)
 
 # %% ../../../nbs/io/text/03_delimited.ipynb #07f22d2f
-HEAD_LINES, HEAD_BYTES = 200, 2**21
+HEAD_LINES = 200
+HEAD_BYTES = 2**21
 CELL_BYTES = 70  # what Python needs for a short string and its place in a list
 
 
@@ -124,9 +126,11 @@ def first_lines(path: Path, lines: Iterator[Line]) -> list[Line]:
 
 def read_rows(path: Path, lines: Iterator[Line], choices: Choices) -> tuple[Iterator[Row], str]:
     """The rows of a text file, and their delimiter."""
-    first, delimiter = first_lines(path, lines), choices.separator
+    first = first_lines(path, lines)
+    delimiter = choices.separator
     if first and (stated := re.fullmatch(r'"?sep=([^"])"?\s*', first[0][1])):
-        first, delimiter = first[1:], delimiter or stated[1]
+        first = first[1:]
+        delimiter = delimiter or stated[1]
     if choices.separator and not agreement(path, first, delimiter):
         raise Misfit(
             f"The delimiter {delimiter!r} does not part the columns of {path}.", "delimiter"

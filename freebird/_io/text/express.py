@@ -39,7 +39,8 @@ def parsed(shape: Shape, lines: list[Line]) -> tuple[list[list[str]], Floats] | 
     import pyarrow as pa
     import pyarrow.compute as pc
 
-    labels, rests = [], []
+    labels = []
+    rests = []
     for _, line in lines:
         *cells, rest = line.split(shape.delimiter, shape.labels)
         plain = [label for label in map(plain_label, cells) if label is not None]
@@ -65,17 +66,21 @@ def parsed(shape: Shape, lines: list[Line]) -> tuple[list[list[str]], Floats] | 
     return None if np.isnan(numbers).all(axis=1).any() else (labels, numbers)
 
 # %% ../../../nbs/io/text/04_express.ipynb #c14dec37
-BATCH_BYTES, MOST_THREADS = 2**21, 4
+BATCH_BYTES = 2**21
+MOST_THREADS = 4
 
 
 class Express:
     def __init__(self, lines: Iterator[Line]) -> None:
-        self.lines, self.passed, self.arrived = lines, 0, -1
+        self.lines = lines
+        self.passed = 0
+        self.arrived = -1
         self.shape: Shape | None = None
         self.receive: Callable[[list[int], list[list[str]], Floats], None] = lambda *_: None
 
     def batch(self) -> list[Line]:
-        lines, size = [], 0
+        lines = []
+        size = 0
         for line in self.lines:
             lines.append(line)
             if (size := size + len(line[1])) > BATCH_BYTES:

@@ -44,7 +44,8 @@ def take_head(rows: Iterator[Row]) -> list[Row]:
     for row in rows:
         head.append(row)
         if not row[1][0].startswith(("#", "!")):
-            size, data = size + 8 * len(row[1]), data + 1
+            size = size + 8 * len(row[1])
+            data = data + 1
         if data >= HEAD_LINES or (data >= 5 and size > HEAD_BYTES) or len(head) > 3 * HEAD_LINES:
             break
     return head
@@ -65,7 +66,8 @@ def is_title(cells: list[str], width: int, spaced: bool) -> bool:
 
 
 def is_group_heading(cells: list[str], below: list[str]) -> bool:
-    names, groups = set(filter(None, below[1:])), set(filter(None, cells[1:]))
+    names = set(filter(None, below[1:]))
+    groups = set(filter(None, cells[1:]))
     nearly_distinct = len(names) >= max(0.7 * (len(below) - 1), 3 * len(groups))
     could_be_header = not any(map(is_number, below)) and (
         len(names) == len(below) - 1 or nearly_distinct
@@ -85,7 +87,8 @@ def after_wide_comments(rows: list[list[str]], start: int) -> int:
     place = next((k for k in range(start, len(rows)) if rows[k][0][:1] != "#"), len(rows))
     if place + 1 >= len(rows) or any(cells[0] == "#q2:types" for cells in rows[start:place]):
         return start
-    cells, below = rows[place], rows[place + 1]
+    cells = rows[place]
+    below = rows[place + 1]
     could_be_header = all(cells) and len(set(cells)) == len(cells) == len(below)
     stands_out = any(map(is_id_heading, cells)) or all(map(is_number, below[1:]))
     return place if could_be_header and stands_out and not any(map(is_number, cells)) else start
@@ -113,7 +116,8 @@ def row_of_ids(rows: list[list[str]], start: int, sought: Collection[str]) -> in
 
 def find_header(head: list[Row], spaced: bool, sought: Collection[str] = ()) -> int:
     """The header's position among the first rows."""
-    width, rows = usual_width(head), [cells for _, cells in head]
+    width = usual_width(head)
+    rows = [cells for _, cells in head]
     start = 0
     while start < len(rows) and (
         is_comment(rows[start], width) or is_title(rows[start], width, spaced)
@@ -139,7 +143,8 @@ def chosen_header(path: Path, head: list[Row], guess: int, choices: Choices) -> 
 
 # %% ../../../nbs/io/text/05_layout.ipynb #8c553681
 def full_header(cells: list[str], body: list[Row]) -> list[str]:
-    header, width = [name.strip() for name in cells], usual_width(body)
+    header = [name.strip() for name in cells]
+    width = usual_width(body)
     while len(header) > max(width, 1) and not header[-1]:
         header.pop()
     last_is_filled = 2 * sum(bool(cells[-1].strip()) for _, cells in body) > len(body)
@@ -212,14 +217,17 @@ def data_rows(
 def as_grid(path: Path, rows: Iterator[Row], delimiter: str | None, choices: Choices) -> Grid:
     if choices.header_row and "header_row" not in choices.shared:
         rows = dropwhile(lambda row: row[0] < (choices.header_row or 0), rows)
-    head, spaced = take_head(rows), delimiter == " "
+    head = take_head(rows)
+    spaced = delimiter == " "
     start = find_header(head, spaced, choices.sought)
     if choices.header_row:
         start = chosen_header(path, head, start, choices)
     if start + 1 >= len(head):
         raise InputError(f"Found no rows of data under a header in {path}. Check the file.")
-    (line, heading), body = head[start], head[start + 1 :]
-    header, notes = full_header(heading, body), [f"header on line {line}"] * (line > 1)
+    (line, heading) = head[start]
+    body = head[start + 1 :]
+    header = full_header(heading, body)
+    notes = [f"header on line {line}"] * (line > 1)
     if len(header) < 2:
         raise InputError(f"The header of {path} has one field. It needs IDs and at least one more.")
     groups = declared_groups(header, body[0][1])

@@ -156,14 +156,16 @@ def encoding_of(start: bytes) -> str:
     for mark, encoding in MARKS.items():
         if start.startswith(mark):
             return encoding
-    even, odd = start[0:8:2], start[1:8:2]
+    even = start[0:8:2]
+    odd = start[1:8:2]
     if len(start) >= 8 and all(even) and not any(odd):
         return "utf-16-le"
     return "utf-16-be" if len(start) >= 8 and all(odd) and not any(even) else "utf-8-sig"
 
 # %% ../../../nbs/io/text/00_lines.ipynb #b3b4b90b
 Line = tuple[int, str]  # A line's number, from 1, and its text without the line end.
-CHUNK, LONGEST_LINE = 2**16, 2**28
+CHUNK = 2**16
+LONGEST_LINE = 2**28
 
 
 def repaired(line: str) -> str:
@@ -177,7 +179,9 @@ def repaired(line: str) -> str:
 
 def read_lines(path: Path, needs_last_newline: bool = False) -> Iterator[Line]:
     """The lines of a text file that are not blank."""
-    warned, done, chunk = False, 0, ""
+    warned = False
+    done = 0
+    chunk = ""
     with open_both(path) as (content, _):
         file = io.TextIOWrapper(content, encoding_of(content.peek(8)), errors="surrogateescape")
         while chunk := file.read(CHUNK):

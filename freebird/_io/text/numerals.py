@@ -60,7 +60,8 @@ class Notation:
 
     def number(self, cell: str) -> float | None:
         """The cell's value, or None if it is text."""
-        cell, other = simplified(cell), OTHER[self.decimal]
+        cell = simplified(cell)
+        other = OTHER[self.decimal]
         if other in cell:
             sure = self.grouped or not AMBIGUOUS.fullmatch(cell)
             if not (sure and GROUPED[self.decimal].fullmatch(cell)):
@@ -118,9 +119,11 @@ def find_notation(
     where: str,
 ) -> Notation:
     """The notation of these distinct cells. `elsewhere` holds the sure marks of the whole file."""
-    own, ambiguous = sure_marks(cells), [cell for cell in cells if AMBIGUOUS.fullmatch(cell)]
+    own = sure_marks(cells)
+    ambiguous = [cell for cell in cells if AMBIGUOUS.fullmatch(cell)]
     if delimiter is None:  # A workbook's numbers are typed, and we wrote their marks ourselves.
-        ours, elsewhere = stated or ".", ()
+        ours = stated or "."
+        elsewhere = ()
         if stated or own[ours] or any(ours in cell for cell in ambiguous):
             return (
                 Notation(ours, grouped=True) if stated else with_thousands(ours, cells, ambiguous)

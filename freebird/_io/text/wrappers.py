@@ -162,7 +162,8 @@ def characteristics(path: Path) -> Grid:
         for own, cell in zip(traits, cells if label != wanted[0] else (), strict=False):
             name, colon, value = cell.partition(":")
             if label == wanted[1] or not colon:
-                name, value = label.removeprefix("!Sample_"), cell
+                name = label.removeprefix("!Sample_")
+                value = cell
             name = name.strip() + (" (channel 2)" if label.endswith("ch2") else "")
             if value.strip():
                 own[name] = f"{own[name]}; {value.strip()}" if name in own else value.strip()
