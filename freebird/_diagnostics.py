@@ -155,7 +155,7 @@ def was_raised(record: Diagnostics) -> bool:
 
 def sampler_or_tolerance(record: Diagnostics) -> str:
     if record.sweeps is not None:
-        error = f"Monte Carlo error: {record.monte_carlo_error:.2g} standard errors"
+        error = f"Monte Carlo error: {record.monte_carlo_error:.3f} standard errors"
         return f"{error}, from {record.sweeps:,} draws."
     tau = f"tau = {record.tau_used:.3g}"
     if was_raised(record):

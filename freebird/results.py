@@ -212,7 +212,8 @@ class Fit(_Versioned):
             `advice` on what to do next. The checks and their values are:
 
             - "other methods": how far another method's indirect effect lies, as a z;
-            - "hidden factors": how far adjusting for them would move that, in standard errors;
+            - "hidden factors": how far adjusting for them would move that, in standard errors, or 0
+              if they do not go with both the exposure and the outcome;
             - "skewed mediators": the share of mediators that are skewed, or mostly zero;
             - "influential samples": the most that one sample moves an effect, in standard errors;
             - "residuals": the strongest of skew, unequal variance and curvature, as a z;

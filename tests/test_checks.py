@@ -70,7 +70,7 @@ def test_the_dense_prior_stands_beside_the_sparse_one():
         for prior in ("sparse", "dense")
     )
     estimate = dense.tidy()["estimate"][0]
-    assert f"If many of the mediators each act a little, it is {estimate:#.3g}" in sparse.summary()
+    assert f"act a little, the indirect effect is {estimate:#.3g}" in sparse.summary()
     assert "If many" not in dense.summary()
 
 

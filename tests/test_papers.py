@@ -341,7 +341,7 @@ def test_cases_and_controls_are_each_described(cohort):
     table = pd.read_csv(io.BytesIO(saved_from("a.html", "csv")[0]), index_col=0)
     cases = people.query("stroke == 1")
     assert list(table) == ["cases", "controls", "all"]
-    assert table.loc["sex F", "cases"].startswith(f"{(cases['sex'] == 'F').sum()} (")
+    assert table.loc["sex: F", "cases"].startswith(f"{(cases['sex'] == 'F').sum()} (")
 
 
 def test_only_what_was_measured_is_claimed(cohort):

@@ -69,7 +69,8 @@ def forest(
     ax.plot(table["estimate"].to_numpy(), rows, "o", color=BLUE)
     ax.set_yticks(rows, labels, parse_math=False)
     ax.set_ylim(len(table) - 0.4, -0.6)
-    ax.set_xlabel(textwrap.fill(xlabel, 50, break_long_words=False), parse_math=False)
+    width = max(30, 75 - max(map(len, labels), default=0))  # Long labels leave the axes narrow.
+    ax.set_xlabel(textwrap.fill(xlabel, width, break_long_words=False), parse_math=False)
     return ax
 
 # %% ../../nbs/drawing/01_figures.ipynb #89c752b7

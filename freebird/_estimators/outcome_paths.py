@@ -91,7 +91,7 @@ MOST_ABSORBED = 0.75
 
 
 def given_the_others(own: Floats, left: Floats, variance: Floats) -> tuple[Floats, Floats, Floats]:
-    """The estimate, the variance that the others add, and 1 / (1 - b).
+    """The estimate, the variance that the others add, and 1 / (1 - phi).
 
     `own` and `left` are the two terms of equation (1), with a row for each draw.
     """

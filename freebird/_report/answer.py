@@ -31,8 +31,9 @@ def in_words(names: Sequence[object]) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
-def group_name(column: object, level: object) -> str:
-    return {"True": f"{column}", "False": f"no {column}"}.get(str(level), f"{column} {level}")
+def group_name(column: object, level: object, between: str = " ") -> str:
+    names = {"True": f"{column}", "False": f"no {column}"}
+    return names.get(str(level), f"{column}{between}{level}")
 
 
 def contrast_name(fit: View, exposure: str) -> str:
@@ -42,6 +43,8 @@ def contrast_name(fit: View, exposure: str) -> str:
             level = exposure[len(str(column)) + 1 : -1]
             label = fit.names.of(column)
             other = group_name(label, reference) if level in ("True", "False") else reference
+            if " " in level:  # A level of several words can stand alone.
+                return f"{level}, compared with {other} ({label})"
             return f"{group_name(label, level)}, compared with {other}"
     return fit.label(exposure)
 
@@ -109,12 +112,15 @@ def quoted(fit: View, effects: Effects) -> str:
 
 def alternative(fit: View) -> list[str]:
     if dense := fit.if_many_act:
-        return [f"If many of the mediators each act a little, it is {quoted(fit, dense)}."]
+        return [
+            f"If many mediators each act a little, the indirect effect is {quoted(fit, dense)}."
+        ]
     if not (second := fit.second_opinion):
         return []
     if not second.effects:
         return [f"A second opinion was sought. {second.failure}"]
-    return [f"The Bayesian second opinion is {quoted(fit, second.effects)}.", *second.disagreement]
+    opinion = f"By the Bayesian method, the indirect effect is {quoted(fit, second.effects)}."
+    return [opinion, *second.disagreement]
 
 # %% ../../nbs/report/00_answer.ipynb #21daaf49
 def reasons_for_caution(fit: View) -> list[str]:

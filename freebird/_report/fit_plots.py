@@ -77,7 +77,7 @@ def diagram(fit: View, exposure: str, ax: Axes | None) -> Axes:
     if len(fit.exposures) > 1:
         labels["total"] += f"\n(one of {len(fit.exposures)} exposures)"
     names = (
-        contrast_name(fit, exposure),
+        contrast_name(fit, exposure).partition(", compared with")[0],
         _count(fit.diagnostics.n_mediators, "mediator"),
         fit.outcome,
     )

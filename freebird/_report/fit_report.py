@@ -25,6 +25,7 @@ from .fit_sections import has_sensitivity
 from .page import Block, Section, closing, opening, write_page
 from .participants import flow, participants
 from .summary import heading
+from .._results.steps import siblings
 from .._results.view import Run, View
 from ..errors import _count
 
@@ -72,9 +73,14 @@ def features_of(fit: View) -> list[str]:
 def methods(fit: View) -> list[str]:
     record = fit.diagnostics
     options = fit.options
+    grouped = dict(record.reference_levels)
+    exposures = [
+        fit.names.of(words.column_of(one, grouped)) if siblings(fit.study, k) else fit.label(one)
+        for k, one in enumerate(fit.exposures)
+    ]
     lines = [
-        f"We estimated the indirect effect of {in_words([*map(fit.label, fit.exposures)])} "
-        f"on {fit.names.of(fit.outcome_name)} through "
+        f"We estimated the indirect effect of {in_words(list(dict.fromkeys(exposures)))} "
+        f"on {fit.outcome} through "
         f"p = {_count(record.n_mediators, 'candidate mediator')} in n = "
         f"{record.n_samples:,} samples, with freebird {fit.run.version}.",
         *fit.run.transforms,

@@ -32,10 +32,11 @@ def tests_made(fits: Mapping[str, View]) -> str:
     rows = indirect_rows(fits)
     strict = 0.05 / len(rows)
     passed = rows.loc[rows["p_value"] < strict, "title"].tolist()
+    met = "all" if len(passed) == len(rows) else in_words(passed) or "none"
     return (
         f"In all, {len(rows)} indirect effects were tested, and {(rows['p_value'] < 0.05).sum()} "
         "had p < 0.05. The intervals do not allow for that number of tests. Bonferroni's rule asks "
-        f"for p < {strict:.2g}, which is met by {in_words(passed) or 'none'}."
+        f"for p < {strict:.3g}, which is met by {met}."
     )
 
 

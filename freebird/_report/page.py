@@ -128,7 +128,7 @@ figure, tr, pre, .caution { break-inside: avoid; }
   .scroll { overflow: visible; background: none; }
   .files { display: none; }
   h2 + p { break-after: avoid; }
-  img { zoom: 0.55; }
+  img { zoom: 0.7; }
 }
 """
 TEMPLATE = """<!doctype html>

@@ -45,13 +45,13 @@ def variables(fit: View, names: list[str], rows: Floats) -> dict[str, Floats | G
             column, reference = levels[0]
             label = fit.names.of(column)
             groups = found.setdefault(
-                label, {group_name(label, reference): np.ones(len(values), bool)}
+                label, {group_name(label, reference, ": "): np.ones(len(values), bool)}
             )
-            groups[group_name(label, name[len(str(column)) + 1 : -1])] = values > 0.5
-            groups[group_name(label, reference)] &= values < 0.5
+            groups[group_name(label, name[len(str(column)) + 1 : -1], ": ")] = values > 0.5
+            groups[group_name(label, reference, ": ")] &= values < 0.5
         elif len(both := np.unique(values)) == 2:
             label = fit.names.of(name)
-            found[label] = {f"{label} {value + 0.0:g}": values == value for value in both}
+            found[label] = {f"{label}: {value + 0.0:g}": values == value for value in both}
         elif len(both) > 2 and not name.startswith(FACTOR_NAME):
             found[fit.names.of(name)] = values
     return found

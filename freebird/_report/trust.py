@@ -67,7 +67,8 @@ def record_of(options: Options, features: Collection[str] = ()) -> str:
     if plain == Options.family:
         return (
             f"{opening} at least {worst('few', method)} of the time with few mediators acting, "
-            f"{worst('up to 50', method)} with up to 50, and {worst('150', method)} with 150 or more."
+            f"{worst('up to 50', method)} with up to 50, and "
+            f"{worst('150', method)} with 150 or more."
         )
     study = LINEAR_STUDIES.get(plain.removesuffix(f", {Options.family}"), "")
     least = evidence()["worst"].get(study, {}).get(method)
@@ -75,7 +76,8 @@ def record_of(options: Options, features: Collection[str] = ()) -> str:
         least = evidence()["designs"].get(key)
     if least is None:
         return "With these options, the interval's coverage has not been measured."
-    return f"{opening} at least {percent(least)} of the time with such an outcome and design."
+    few = "" if study else ", where few mediators acted"
+    return f"{opening} at least {percent(least)} of the time with such an outcome and design{few}."
 
 
 def assumption(options: Options) -> str:

@@ -230,7 +230,8 @@ CHECKS = [
         "hidden factors",
         hidden_factors,
         1.0,
-        "how far adjusting for hidden factors would move the indirect effect, in standard errors",
+        "if hidden factors go with the exposure and the outcome, how far adjusting for them would "
+        "move the indirect effect, in standard errors",
         "They may be a real programme, or a batch, cell mix or ancestry. Add any of those that you "
         "know as covariates. If you know none, fit again with hidden_factors, and report both.",
         "adjusting for hidden factors would change it",

@@ -36,8 +36,10 @@ class Names:
         """The label of a column, or of one of its groups."""
         name = str(column)
         for given, label in self.labels.items():
-            if name == given or (name.startswith(f"{given}[") and name not in self.labels):
-                return label + name[len(given) :]
+            if name in (given, f"{given}[True]"):
+                return label
+            if name.startswith(f"{given}[") and name not in self.labels:
+                return f"{label}: {name[len(given) + 1 : -1]}"
         return name
 
     def field_of(self, mediators: pd.Series, name: str) -> pd.Series:

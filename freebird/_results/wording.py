@@ -16,7 +16,8 @@ from ..errors import InputError
 
 # %% ../../nbs/results/01_wording.ipynb #c44682d4
 def three_digits(value: float) -> str:
-    return f"{value:#.3g}".rstrip(".")
+    text = f"{value:#.3g}"
+    return f"{float(text):,.0f}" if 1e3 <= abs(float(text)) < 1e6 else text.rstrip(".")
 
 
 def p_text(neg_log10_p: float) -> str:

@@ -35,15 +35,15 @@ def sweep(
     counts = prior.counts.astype(float)
     np.add.at(counts, (prior.groups, classes), 1)
     shares = np.array([rng.dirichlet(row) for row in counts])[prior.groups]
-    w = np.outer(scale**2, prior.variances)
-    v = w / (1 + w * h.diagonal()[:, None])
-    odds = np.log(shares + 1e-300) - np.log1p(w * h.diagonal()[:, None]) / 2
+    v = np.outer(scale**2, prior.variances)
+    w = v / (1 + v * h.diagonal()[:, None])
+    odds = np.log(shares + 1e-300) - np.log1p(v * h.diagonal()[:, None]) / 2
     odds += rng.gumbel(size=w.shape)  # With this noise, the largest is a draw of the class.
     noise = rng.normal(size=len(b))
     for j in range(len(b)):
         c = b[j] - h[j] @ theta + h[j, j] * theta[j]
-        k = classes[j] = np.argmax(odds[j] + v[j] * c**2 / 2)
-        theta[j] = v[j, k] * c + v[j, k] ** 0.5 * noise[j]
+        k = classes[j] = np.argmax(odds[j] + w[j] * c**2 / 2)
+        theta[j] = w[j, k] * c + w[j, k] ** 0.5 * noise[j]
 
 
 class PlainPosterior(NamedTuple):
@@ -113,7 +113,8 @@ def balancing(shifts: Shifts, others: Floats, chosen: Indices, contrasts: Floats
     """The `others`, and for each column of `contrasts` the direction that balances it."""
     every = np.c_[others, np.eye(len(others))[:, chosen]]
     columns = shifts.residuals @ every
-    return np.c_[others, every @ np.linalg.solve(columns.T @ columns, every.T @ contrasts)]
+    found = every @ np.linalg.solve(columns.T @ columns, every.T @ contrasts)
+    return np.column_stack([others, found])
 
 
 def sparse_prior(p: int) -> PlainPrior:
