@@ -2667,6 +2667,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                    'freebird/_solvers/sampler.py'),
                                            'freebird._solvers.sampler.project': ( 'solvers/sampler.html#project',
                                                                                   'freebird/_solvers/sampler.py'),
+                                           'freebird._solvers.sampler.refinement': ( 'solvers/sampler.html#refinement',
+                                                                                     'freebird/_solvers/sampler.py'),
                                            'freebird._solvers.sampler.run_sweeps': ( 'solvers/sampler.html#run_sweeps',
                                                                                      'freebird/_solvers/sampler.py'),
                                            'freebird._solvers.sampler.slab_exponent': ( 'solvers/sampler.html#slab_exponent',

@@ -29,7 +29,7 @@ SMALLER = {
     "infants": {"shuffles = 100": "shuffles = 3"},
     "butyrate": {},
     "arthritis": {"shuffles = 200": "shuffles = 2"},
-    "paracetamol": {"default_rng(0), 100,": "default_rng(0), 2,"},
+    "paracetamol": {"replicates = 100": "replicates = 2"},
     "nci60": {
         "fb.datasets.load_go_sets(min_size=50)": (
             "dict(list(fb.datasets.load_go_sets(50).items())[1:30])"
@@ -215,7 +215,7 @@ PAGES = {path.stem[3:] for path in NBS.glob("guide/*.ipynb")} - {"machines"} | {
 @pytest.mark.usefixtures("manual_files")
 def test_every_command_that_the_manual_prints(run, page):
     if page == "scans":
-        write_study(Path(), genes=100)
+        write_study(Path(), genes=200)
     for words in commands_in(page):
         status, _, messages = run(*words)
         assert status == 0, (words, messages)

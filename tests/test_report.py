@@ -142,7 +142,7 @@ def test_every_family_and_design_as_a_reviewer_sees_it(view, tmp_path, family, d
     assert "A hidden confounder" in text
     assert not re.search(r"= True|\[True|Firmicutes", whole)
     if "strata" not in design:
-        assert re.search(r"no smoker\t150\t.*\n\s*smoker\t150\t", text)
+        assert re.search(r"no smoker\tsmoker\tall\n\s*samples\t150\t150\t300", text)
 
 
 def test_noise_gets_no_top_ten_and_no_sensitivity_value(tmp_path):

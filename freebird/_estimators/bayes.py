@@ -228,7 +228,7 @@ METHOD = Method(
     fit=lambda sample, options, _: bayes(sample, options.se, options.seed, options.prior),
     supports=frozenset({"prior", "family", "interaction", "parts", "single precision"}),
     comparison=Comparison(
-        "balanced", 0.7, 2.2, "Report both, and believe only what they agree on."
+        "balanced", 0.7, 2.6, "Report both, and believe only what they agree on."
     ),
     sentence=lambda options: (
         "We used freebird's Bayesian estimator, which has not been peer-reviewed, with its "

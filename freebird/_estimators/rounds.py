@@ -19,7 +19,7 @@ from .posterior import Contrasts, Reduced, reduce_by, sampler_data
 from .quadratic import Quadratic, working_regression
 from .._model.sample import Sample
 from .._solvers.gram import residualised
-from .._solvers.sampler import Chains, Prior, warm_up
+from .._solvers.sampler import Chains, Prior, refinement, warm_up
 from .._solvers.scaled_lasso import LassoFit, scaled_lasso
 
 # %% ../../nbs/method/engine/04_rounds.ipynb #acd5c900
@@ -74,14 +74,14 @@ def first_posterior(sample: Sample, plan: Plan, seed: int) -> Posterior:
     return Posterior(plan, reduced, chains, unit, lasso, is_settled=quadratic is None)
 
 # %% ../../nbs/method/engine/04_rounds.ipynb #56c152c5
-DRAWS = 12  # from each chain, in a round
+DRAWS = 12  # from each chain, in a round of a simulation study
 MOST_ROUNDS = 30  # A guard: two to six are usual. A fit that needs more gets a warning.
 SETTLED = 0.25
 
 
 def taken_again(found: Posterior, old: Quadratic) -> tuple[Quadratic, bool]:
     """The quadratic over the present draws, and whether its centre has settled."""
-    sparse = found.sparse_draws(DRAWS, SPACING)
+    sparse = found.sparse_draws(round(DRAWS * refinement()), SPACING)
     drawn = found.reduced.predictors(sparse, found.reduced.fixed_coefficients(sparse))
     white = old.whiten(drawn - old.centre) / np.sqrt(old.noise)
     step = np.sum(white.mean(axis=0) ** 2)

@@ -9,7 +9,7 @@ __all__ = ['PRIOR_SQUARED_RESIDUAL', 'NONE_PENDING', 'LARGEST_EXPONENT', 'TWIN_C
            'ROUGH_AIM', 'TOLERATED_ERROR', 'TOLERATED_R_HAT', 'FIRST_ROUND', 'DRAGGING', 'MOST_SWEEPS', 'PATIENCE',
            'Prior', 'Pending', 'Regression', 'State', 'Totals', 'slab_exponent', 'project', 'update_coefficients',
            'draw_ratios', 'tally', 'run_sweeps', 'Twin', 'twins_of', 'Chains', 'exchange', 'update_blocks', 'warm_up',
-           'aiming', 'Convergence', 'assess', 'converge']
+           'aiming', 'refinement', 'Convergence', 'assess', 'converge']
 
 # %% ../../nbs/solvers/10_sampler.ipynb #6902ebe4
 from collections.abc import Callable, Iterator, Sequence
@@ -409,6 +409,11 @@ def aiming(error: float) -> Iterator[None]:
         yield
     finally:
         _AIM.reset(token)
+
+
+def refinement() -> float:
+    """How many times as precise as a simulation study's the present fit should be."""
+    return ROUGH_AIM / _AIM.get()
 
 
 @dataclass(frozen=True)

@@ -157,7 +157,7 @@ def chosen_object(path: Path, plain: Path, name: object) -> Any:
     tables = {k: one for key, node in saved.items() for k, one in tables_in(node, key).items()}
     if not tables:
         return root
-    whole = [key for key in tables if "$" not in key]
+    whole = [key for key in tables if key in saved]  # and not inside a list
     if name is None:
         matches = whole if len(whole) == 1 else list(tables)
     else:
