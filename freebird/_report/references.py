@@ -8,24 +8,22 @@ __all__ = ['REFERENCES', 'references_in']
 # %% ../../nbs/report/04_references.ipynb #30b578d2
 REFERENCES = {
     "Belloni et al. 2014": "Belloni A, Chernozhukov V, Hansen C (2014). Inference on treatment "
-    "effects after selection among high-dimensional controls. Review of Economic Studies "
-    "81:608-650.",
+    "effects after selection among high-dimensional controls. Rev Econ Stud 81:608-650.",
     "Benjamini and Hochberg 1995": "Benjamini Y, Hochberg Y (1995). Controlling the false "
-    "discovery rate: a practical and powerful approach to multiple testing. Journal of the Royal "
-    "Statistical Society B 57:289-300.",
+    "discovery rate: a practical and powerful approach to multiple testing. J R Stat Soc B "
+    "57:289-300.",
     "Cinelli and Hazlett 2020": "Cinelli C, Hazlett C (2020). Making sense of sensitivity: "
-    "extending omitted variable bias. Journal of the Royal Statistical Society B 82:39-67.",
-    "Cox 1972": "Cox DR (1972). Regression models and life-tables. Journal of the Royal "
-    "Statistical Society B 34:187-220.",
+    "extending omitted variable bias. J R Stat Soc B 82:39-67.",
+    "Cox 1972": "Cox DR (1972). Regression models and life-tables. J R Stat Soc B 34:187-220.",
     "Efron 1977": "Efron B (1977). The efficiency of Cox's likelihood function for censored data. "
-    "Journal of the American Statistical Association 72:557-565.",
-    "Fieller 1954": "Fieller EC (1954). Some problems in interval estimation. Journal of the Royal "
-    "Statistical Society B 16:175-185.",
+    "J Am Stat Assoc 72:557-565.",
+    "Fieller 1954": "Fieller EC (1954). Some problems in interval estimation. J R Stat Soc B "
+    "16:175-185.",
     "Lee et al. 2021": "Lee H, Cashin AG, Lamb SE, et al. (2021). A guideline for reporting "
     "mediation analyses of randomized trials and observational studies: the AGReMA statement. JAMA "
     "326:1045-1056.",
     "Skovgaard 1987": "Skovgaard IM (1987). Saddlepoint expansions for conditional distributions. "
-    "Journal of Applied Probability 24:875-887.",
+    "J Appl Probab 24:875-887.",
     "Sun and Zhang 2012": "Sun T, Zhang C-H (2012). Scaled sparse linear regression. Biometrika "
     "99:879-898.",
     "Tchetgen Tchetgen 2014": "Tchetgen Tchetgen EJ (2014). A general regression framework for a "
@@ -33,12 +31,11 @@ REFERENCES = {
     "VanderWeele 2014": "VanderWeele TJ (2014). A unification of mediation and interaction: a "
     "4-way decomposition. Epidemiology 25:749-761.",
     "VanderWeele and Vansteelandt 2010": "VanderWeele TJ, Vansteelandt S (2010). Odds ratios for "
-    "mediation analysis for a dichotomous outcome. American Journal of Epidemiology "
-    "172:1339-1348.",
+    "mediation analysis for a dichotomous outcome. Am J Epidemiol 172:1339-1348.",
     "Vansteelandt and Daniel 2017": "Vansteelandt S, Daniel RM (2017). Interventional effects for "
     "mediation analysis with multiple mediators. Epidemiology 28:258-265.",
     "Wang et al. 2017": "Wang J, Zhao Q, Hastie T, Owen AB (2017). Confounder adjustment in "
-    "multiple hypothesis testing. Annals of Statistics 45:1863-1894.",
+    "multiple hypothesis testing. Ann Stat 45:1863-1894.",
     "Zhou et al. 2020": "Zhou RR, Wang L, Zhao SD (2020). Estimation and inference for the "
     "indirect effect in high-dimensional linear mediation models. Biometrika 107:573-589.",
 }
