@@ -137,6 +137,15 @@ def test_gaps_at_random_get_no_warning(drawn):
     assert "with the mean" in fb.mediate(x, gappy, y, missing="mean").summary()
 
 
+@pytest.mark.filterwarnings("ignore:.*gaps:freebird.FreebirdWarning")
+@pytest.mark.parametrize(("rule", "few", "many"), [("mean", 0.02, 0.1), ("below-limit", 0.2, 0.4)])
+def test_the_verdict_doubts_a_table_that_is_much_filled(drawn, rule, few, many):
+    x, m, y = drawn
+    for share in few, many:
+        summary = fb.mediate(x, m.mask(m < m.quantile(share)), y, missing=rule).summary()
+        assert ("were filled in" in " ".join(summary.split())) == (share == many)
+
+
 @pytest.mark.parametrize("tiny", [1e-300, 5e-79, 2.2e-16, 1e-10])
 @pytest.mark.parametrize("kind", ["log", "clr", "m-value"])
 def test_a_tiny_number_is_a_zero(drawn, kind, tiny):

@@ -77,6 +77,8 @@ def record_of(options: Options, features: Collection[str] = ()) -> str:
     if least is None:
         return "With these options, the interval's coverage has not been measured."
     few = "" if study else ", where few mediators acted"
+    if options.missing in features:
+        few += " and up to half of their values were filled in"
     return f"{opening} at least {percent(least)} of the time with such an outcome and design{few}."
 
 
