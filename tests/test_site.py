@@ -28,6 +28,13 @@ PROBE = """async () => {
     };
 }"""
 
+CLIPPED = """() => [...document.querySelectorAll("article *")]
+    .filter(node => getComputedStyle(node).overflowX != "visible" && !node.closest("mjx-container"))
+    .filter(node => node.scrollWidth > node.clientWidth + 1 && node.clientWidth > 1)
+    .map(node => node.textContent.trim().slice(0, 60))"""
+PHONE = {"width": 390, "height": 800}
+LAPTOP = {"width": 1300, "height": 800}
+
 
 @pytest.fixture(scope="module")
 def site(tmp_path_factory):
@@ -36,23 +43,26 @@ def site(tmp_path_factory):
     return folder
 
 
-def test_every_page(site, page):
+def test_every_page_on_a_phone_and_a_laptop(site, page):
     requests, failures, found = [], [], {}
     page.on("request", lambda request: requests.append(request.url))
     page.on("requestfailed", lambda request: failures.append(request.url))
     for path in site.rglob("*.html"):
         if not path.parent.name.startswith("_") and path.stem not in ("genindex", "search"):
+            page.set_viewport_size(PHONE)
             page.goto(path.as_uri())
             found[path] = page.evaluate(PROBE)
+            page.set_viewport_size(LAPTOP)
+            found[path]["clipped"] = page.evaluate(CLIPPED)
 
     assert len(found) > 60
     assert [url for url in requests if not url.startswith(("file:", "data:"))] == failures == []
     for path, seen in found.items():
         assert (seen["unrendered"], seen["images"]) == (0, 0), path
         assert seen["overflow"] <= 0, path
-        assert (seen["cut"], seen["ends"]) == (0, 0), (
-            path
-        )  # no table cut short, no formula's start hidden
+        assert seen["clipped"] == [], path
+        assert seen["cut"] == 0, path  # No table is cut short.
+        assert seen["ends"] == 0, path  # No formula's start is hidden.
         assert all(len(alt.split()) > 5 for alt in seen["alts"]), path
         assert not re.search(r"\$|\\[a-z]{3}|\{py:", seen["prose"]), path
         for link in map(urlsplit, seen["links"]):
@@ -63,25 +73,8 @@ def test_every_page(site, page):
                     assert link.fragment in found[target]["ids"], (path, link)
 
 
-CLIPPED = """() => [...document.querySelectorAll("article *")]
-    .filter(node => getComputedStyle(node).overflowX != "visible" && !node.closest("mjx-container"))
-    .filter(node => node.scrollWidth > node.clientWidth + 1 && node.clientWidth > 1)
-    .map(node => node.textContent.trim().slice(0, 60))"""
-
-
-def test_nothing_is_clipped_on_a_laptop(site, page):
-    page.set_viewport_size({"width": 1300, "height": 800})
-    clipped = {}
-    for path in site.rglob("*.html"):
-        if not path.parent.name.startswith("_") and path.stem not in ("genindex", "search"):
-            page.goto(path.as_uri())
-            page.evaluate(PROBE)
-            clipped[path.stem] = page.evaluate(CLIPPED)
-    assert {name: texts for name, texts in clipped.items() if texts} == {}
-
-
 def test_the_sidebar_the_cells_and_the_reference(site, page):
-    page.set_viewport_size({"width": 1300, "height": 800})
+    page.set_viewport_size(LAPTOP)
     page.goto((site / "index.html").as_uri())
     links = page.locator("nav[aria-label=Chapters] a:visible").all_inner_texts()
     assert links == [

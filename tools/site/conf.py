@@ -1,5 +1,7 @@
 """Sphinx settings. The site must work offline."""
 
+from pathlib import Path
+
 project = html_title = "freebird"
 copyright = "2026, the freebird developers. MIT licence"
 extensions = [
@@ -29,7 +31,7 @@ templates_path = ["_templates"]
 html_theme = "pydata_sphinx_theme"
 html_static_path = ["_static"]
 html_css_files = ["site.css"]
-html_search_scorer = "scorer.js"
+html_search_scorer = str(Path(__file__).with_name("scorer.js"))
 html_show_sourcelink = False
 html_sidebars = {"**": ["chapters.html"]}
 html_context = {"default_mode": "light"}
