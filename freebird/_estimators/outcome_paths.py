@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['POOL', 'SLABS', 'MOVED_ZEROS', 'FIRST_LOOK', 'EXCHANGED', 'LOOKED_AT', 'MOST_ABSORBED', 'DRAWS', 'SPACING',
-           'COMPANION', 'MOST_COMPANIONS', 'MOST_BIASING', 'pool_of', 'design_effect_of', 'plain_posterior',
+           'COMPANION', 'MOST_COMPANIONS', 'MOST_BIASING', 'SURE', 'pool_of', 'design_effect_of', 'plain_posterior',
            'given_the_others', 'OutcomeModel', 'robust_variances', 'apart_from_companions', 'some_paths',
            'outcome_paths']
 
@@ -170,6 +170,7 @@ class OutcomeModel:
 COMPANION = 0.7  # a correlation
 MOST_COMPANIONS = 5  # Each costs the test one sample.
 MOST_BIASING = 3
+SURE = 0.9  # a probability of acting
 
 
 def robust_variances(model: OutcomeModel, weights: Floats) -> tuple[Floats, Floats]:
@@ -189,12 +190,15 @@ def apart_from_companions(model: OutcomeModel, columns: Floats, members: Floats)
     view = model.view
     sizes = np.linalg.norm(columns, axis=1, keepdims=True) + 1e-100
     closeness = np.abs(view.covariance(columns / sizes)) * np.sqrt(view.n) * (members == 0)
-    effects = np.sqrt(np.mean(model.draws**2, axis=0))
+    effects = np.abs(model.draws.mean(axis=0)) * (model.probability > SURE)
     for column, row in zip(columns, closeness, strict=True):
         closest = largest(row, MOST_COMPANIONS)
-        chosen = np.union1d(closest[row[closest] > COMPANION], largest(row * effects, MOST_BIASING))
-        companions = view.take(chosen[row[chosen] > 0])
-        column -= np.linalg.lstsq(companions.T, column)[0] @ companions
+        biasing = largest(row * effects, MOST_BIASING)
+        is_biasing = row[biasing] * effects[biasing] > 0
+        chosen = np.union1d(closest[row[closest] > COMPANION], biasing[is_biasing])
+        if len(chosen):
+            companions = view.take(chosen)
+            column -= np.linalg.lstsq(companions.T, column)[0] @ companions
     return columns
 
 
