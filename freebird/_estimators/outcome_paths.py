@@ -4,9 +4,9 @@
 
 # %% auto #0
 __all__ = ['POOL', 'SLABS', 'MOVED_ZEROS', 'FIRST_LOOK', 'EXCHANGED', 'LOOKED_AT', 'MOST_ABSORBED', 'DRAWS', 'SPACING',
-           'COMPANION', 'MOST_COMPANIONS', 'MOST_BIASING', 'SURE', 'pool_of', 'design_effect_of', 'plain_posterior',
-           'given_the_others', 'OutcomeModel', 'robust_variances', 'apart_from_companions', 'some_paths',
-           'outcome_paths']
+           'COMPANION', 'MOST_COMPANIONS', 'MOST_BIASING', 'SURE', 'MARGIN', 'pool_of', 'design_effect_of',
+           'plain_posterior', 'given_the_others', 'OutcomeModel', 'robust_variances', 'apart_from_companions',
+           'some_paths', 'outcome_paths']
 
 # %% ../../nbs/method/mediators/01_outcome_paths.ipynb #24145c76
 from dataclasses import dataclass
@@ -171,6 +171,7 @@ COMPANION = 0.7  # a correlation
 MOST_COMPANIONS = 5  # Each costs the test one sample.
 MOST_BIASING = 3
 SURE = 0.9  # a probability of acting
+MARGIN = 1.15
 
 
 def robust_variances(model: OutcomeModel, weights: Floats) -> tuple[Floats, Floats]:
@@ -227,7 +228,7 @@ def some_paths(model: OutcomeModel, members: Floats) -> Paths:
         variance *= growth
         df = np.clip(robust_df, 2, np.maximum(df, 2))
     gaps = np.where(is_absent, np.nan, 0.0)
-    return Paths(estimate + gaps, np.sqrt(variance + added) + gaps, df)
+    return Paths(estimate + gaps, np.sqrt(variance + MARGIN * added) + gaps, df)
 
 
 def outcome_paths(model: OutcomeModel, tests: list[tuple[Indices, Floats]]) -> Paths:
