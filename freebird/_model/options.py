@@ -58,7 +58,7 @@ class Options(Tuning):
         None,
         "The estimator. We recommend bayes.",
         '"zhou" is that of Zhou, Wang and Zhao (2020). The others are ours, and have not been '
-        'peer-reviewed. "bayes" has kept its level best in simulations. "balanced" is the fastest, '
+        'peer-reviewed. "bayes" has kept its level best in simulations. "balanced" is fast, '
         'and has the widest intervals. The default is "zhou" for a linear outcome, with a '
         "`DefaultMethodWarning` wherever that is known to fail. The other families have only "
         '"bayes".',
