@@ -141,7 +141,9 @@ def test_every_family_and_design_as_a_reviewer_sees_it(view, tmp_path, family, d
     assert "Genus0\t" in text
     assert "A hidden confounder" in text
     assert not re.search(r"= True|\[True|Firmicutes", whole)
-    if "strata" not in design:
+    if "prevalence" in design:
+        assert "cases\tcontrols\tall" in text
+    elif "strata" not in design:
         assert re.search(r"no smoker\tsmoker\tall\n\s*samples\t150\t150\t300", text)
 
 
