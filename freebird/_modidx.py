@@ -2663,6 +2663,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                    'freebird/_solvers/sampler.py'),
                                            'freebird._solvers.sampler.draw_ratios': ( 'solvers/sampler.html#draw_ratios',
                                                                                       'freebird/_solvers/sampler.py'),
+                                           'freebird._solvers.sampler.empty_counts': ( 'solvers/sampler.html#empty_counts',
+                                                                                       'freebird/_solvers/sampler.py'),
                                            'freebird._solvers.sampler.exchange': ( 'solvers/sampler.html#exchange',
                                                                                    'freebird/_solvers/sampler.py'),
                                            'freebird._solvers.sampler.project': ( 'solvers/sampler.html#project',

@@ -192,11 +192,12 @@ def apart_from_companions(model: OutcomeModel, columns: Floats, members: Floats)
     sizes = np.linalg.norm(columns, axis=1, keepdims=True) + 1e-100
     closeness = np.abs(view.covariance(columns / sizes)) * np.sqrt(view.n) * (members == 0)
     effects = np.abs(model.draws.mean(axis=0)) * (model.probability > SURE)
+    sure = np.flatnonzero(effects)
     for column, row in zip(columns, closeness, strict=True):
-        closest = largest(row, MOST_COMPANIONS)
-        biasing = largest(row * effects, MOST_BIASING)
-        is_biasing = row[biasing] * effects[biasing] > 0
-        chosen = np.union1d(closest[row[closest] > COMPANION], biasing[is_biasing])
+        close = np.flatnonzero(row > COMPANION)
+        closest = close[largest(row[close], MOST_COMPANIONS)]
+        biasing = sure[largest(row[sure] * effects[sure], MOST_BIASING)]
+        chosen = np.union1d(closest, biasing[row[biasing] > 0])
         if len(chosen):
             companions = view.take(chosen)
             column -= np.linalg.lstsq(companions.T, column)[0] @ companions
@@ -219,7 +220,8 @@ def some_paths(model: OutcomeModel, members: Floats) -> Paths:
     added: Floats = np.zeros(len(members))
     growth: Floats = np.ones(len(members))
     if model.inverse is None:
-        own = model.draws @ (view.n * view.covariance(weights) * (members != 0)).T
+        used = np.flatnonzero(members.any(axis=0))
+        own = model.draws[:, used] @ (view.take(used) @ weights.T * (members[:, used] != 0).T)
         as_sampled = variance * model.found.plan.design_effect
         estimate, added, growth = given_the_others(own, model.residuals @ weights.T, as_sampled)
     df = np.full(len(members), np.inf if model.found.reduced.working.noise else model.df)

@@ -8,8 +8,8 @@ __all__ = ['PRIOR_SQUARED_RESIDUAL', 'NONE_PENDING', 'LARGEST_EXPONENT', 'TWIN_C
            'SWEEPS_PER_EXCHANGE', 'SETTLING_SWEEPS', 'FULL_SWEEPS', 'FULL_LOOKS', 'FLOOR', 'FLOOR_LOOKS', 'AIM',
            'ROUGH_AIM', 'TOLERATED_ERROR', 'TOLERATED_R_HAT', 'FIRST_ROUND', 'DRAGGING', 'MOST_SWEEPS', 'PATIENCE',
            'Prior', 'Pending', 'Regression', 'State', 'Totals', 'slab_exponent', 'project', 'update_coefficients',
-           'draw_ratios', 'tally', 'run_sweeps', 'Twin', 'twins_of', 'Chains', 'exchange', 'update_blocks', 'warm_up',
-           'aiming', 'refinement', 'Convergence', 'assess', 'converge']
+           'empty_counts', 'draw_ratios', 'tally', 'run_sweeps', 'Twin', 'twins_of', 'Chains', 'exchange',
+           'update_blocks', 'warm_up', 'aiming', 'refinement', 'Convergence', 'assess', 'converge']
 
 # %% ../../nbs/solvers/10_sampler.ipynb #6902ebe4
 from collections.abc import Callable, Iterator, Sequence
@@ -168,11 +168,24 @@ def update_coefficients(
 
 # %% ../../nbs/solvers/10_sampler.ipynb #df581cd7
 @kernel
-def draw_ratios(prior: Prior, component: Indices, rng: np.random.Generator) -> Floats:
-    """The components' chances over that of the spike."""
-    ratios = prior.pseudo_counts.copy()
+def empty_counts(prior: Prior) -> Floats:
+    """The components' counts, pseudo-counts included, if every coefficient were zero."""
+    counts = prior.pseudo_counts.copy()
+    for group in prior.groups:
+        counts[group, 0] += 1
+    return counts
+
+
+@kernel
+def draw_ratios(
+    counts: Floats, groups: Indices, component: Indices, rng: np.random.Generator
+) -> Floats:
+    """The components' chances over that of the spike. `counts` are the empty ones."""
+    ratios = counts.copy()
     for j in range(len(component)):
-        ratios[prior.groups[j], component[j]] += 1
+        if component[j]:
+            ratios[groups[j], component[j]] += 1
+            ratios[groups[j], 0] -= 1
     for row in ratios:
         spike = rng.standard_gamma(row[0])
         for k in range(1, len(row)):
@@ -206,8 +219,9 @@ def run_sweeps(
     draws: Floats,
 ) -> None:
     """Fill each row of `draws` with one sweep's contrasts and variance."""
+    counts = empty_counts(prior)
     for sweep in range(len(draws)):
-        ratios = draw_ratios(prior, state.component, rng)
+        ratios = draw_ratios(counts, prior.groups, state.component, rng)
         update_coefficients(data, prior, ratios, visit_rate, state, rng)
         if not data.noise:
             squares = PRIOR_SQUARED_RESIDUAL
@@ -339,7 +353,8 @@ def exchange(chains: Chains, state: State, rng: np.random.Generator) -> None:
             gain = change @ (state.residual - change / 2) / state.variance[0]
             groups = chains.prior.groups[pair]
             if groups[0] != groups[1]:
-                ratios = draw_ratios(chains.prior, state.component, rng)
+                counts = empty_counts(chains.prior)
+                ratios = draw_ratios(counts, chains.prior.groups, state.component, rng)
                 ratios[:, 0] = 1.0
                 chances = np.log(ratios[groups][:, state.component[pair]])
                 gain += chances[0, 1] + chances[1, 0] - np.trace(chances)
