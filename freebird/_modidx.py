@@ -821,6 +821,7 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                      'freebird._io.memory.container_limit': ('io/memory.html#container_limit', 'freebird/_io/memory.py'),
                                      'freebird._io.memory.prepare_for_ulimit': ( 'io/memory.html#prepare_for_ulimit',
                                                                                  'freebird/_io/memory.py'),
+                                     'freebird._io.memory.refuse_bytes': ('io/memory.html#refuse_bytes', 'freebird/_io/memory.py'),
                                      'freebird._io.memory.refuse_large': ('io/memory.html#refuse_large', 'freebird/_io/memory.py'),
                                      'freebird._io.memory.room_under_ulimit': ( 'io/memory.html#room_under_ulimit',
                                                                                 'freebird/_io/memory.py'),

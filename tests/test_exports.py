@@ -322,6 +322,15 @@ def test_sizes_are_judged_before_reading(monkeypatch):
             fb.read_table(name)
 
 
+def test_a_refusal_states_only_what_is_known_of_the_size(monkeypatch):
+    Path("wide.csv").write_text("id" + ",g" * 1_100_000 + "\n" + "a" + ",1" * 1_100_000 + "\n")
+    pd.DataFrame(np.zeros((50_000, 3))).to_excel("tall.xlsx")
+    monkeypatch.setattr(memory, "available_memory", lambda: 0)
+    for name, size in [("wide.csv", "has at least 1 rows"), ("tall.xlsx", r"about [\d,]+ cells")]:
+        with pytest.raises(fb.InputError, match=size):
+            fb.read_table(name)
+
+
 def test_a_full_scratch_folder_is_not_blamed_on_the_input(study, monkeypatch):
     def fill(*_):
         raise OSError(errno.ENOSPC, "No space left on device")

@@ -5,7 +5,8 @@ hour."""
 
 # %% auto #0
 __all__ = ['MOST_LABELS', 'MOST_VALUES', 'LIBRARIES', 'Arguments', 'Result', 'OUT_OF_MEMORY', 'container_limit',
-           'room_under_ulimit', 'available_memory', 'prepare_for_ulimit', 'refuse_large', 'within_memory']
+           'room_under_ulimit', 'available_memory', 'prepare_for_ulimit', 'refuse_bytes', 'refuse_large',
+           'within_memory']
 
 # %% ../../nbs/io/00_memory.ipynb #640eb8f7
 import os
@@ -81,18 +82,26 @@ def prepare_for_ulimit() -> None:
     )
 
 
-def refuse_large(what: object, rows: float, columns: float, bytes_each: float = 8) -> None:
-    size = f"{what} has about {rows:,.0f} rows and {columns:,.0f} columns"
+def refuse_bytes(size: str, needed: float) -> None:
+    if needed > 10**7 and needed > (free := available_memory()):
+        raise InputError(
+            f"{size}, which need {needed / 1e9:.2g} GB of memory, and {free / 1e9:.2g} GB are "
+            "free. Keep fewer variables, or use a larger machine."
+        )
+
+
+def refuse_large(
+    what: object, rows: float, columns: float, bytes_each: float = 8, so_far: bool = False
+) -> None:
+    """With `so_far`, the rows are only those that have been read."""
+    about = "at least" if so_far else "about"
+    size = f"{what} has {about} {rows:,.0f} rows and {columns:,.0f} columns"
     if max(rows, columns) > MOST_LABELS or rows * columns > MOST_VALUES:
         raise InputError(
             f"{size}, and the limits are {MOST_LABELS:,} of either and {MOST_VALUES:,} values. "
             "Keep fewer variables."
         )
-    if (needed := bytes_each * rows * columns) > 10**7 and needed > (free := available_memory()):
-        raise InputError(
-            f"{size}, which need {needed / 1e9:.2g} GB of memory, and {free / 1e9:.2g} GB are "
-            "free. Keep fewer variables, or use a larger machine."
-        )
+    refuse_bytes(size, bytes_each * rows * columns)
 
 # %% ../../nbs/io/00_memory.ipynb #eb1043e5
 Arguments = ParamSpec("Arguments")

@@ -232,7 +232,7 @@ def grid_cells(
     lines: list[int] = []
 
     def receive(numbers: list[int], labels: list[list[str]], rows: Floats) -> None:
-        refuse_large(path, len(lines), len(header), bytes_each=1)
+        refuse_large(path, len(lines), len(header), bytes_each=1, so_far=True)
         lines.extend(numbers)
         values.frombytes(rows.data.cast("B"))
         for j, column in kept.items():
@@ -246,10 +246,9 @@ def grid_cells(
         lane.receive = receive
     for line, cells in chain(first, grid.rows):
         lane.arrived = line
-        if (
-            len(lines) % (1 + 2**22 // len(header)) == 0
-        ):  # The first guess at the size can be wrong.
-            refuse_large(path, len(lines), len(numeric) + len(kept), bytes_each=1)
+        # The first guess at the size can be wrong.
+        if len(lines) % (1 + 2**22 // len(header)) == 0:
+            refuse_large(path, len(lines), len(numeric) + len(kept), bytes_each=1, so_far=True)
         for j, column in kept.items():
             column.append(cells.pop(j).strip())
         if numeric:

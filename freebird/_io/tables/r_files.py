@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..memory import refuse_large
+from ..memory import refuse_bytes
 from .value_labels import with_value_labels
 from ..text.choices import Choices, Misfit
 from ...errors import InputError, _listing, _warn
@@ -169,7 +169,8 @@ def chosen_object(path: Path, plain: Path, name: object) -> Any:
 
 
 def r_frame(path: Path, plain: Path, choices: Choices) -> pd.DataFrame:
-    refuse_large(path, plain.stat().st_size / 8e3, 1000, 40)
+    values = plain.stat().st_size / 8
+    refuse_bytes(f"{path} has about {values:,.0f} values", 40 * values)
     node = chosen_object(path, plain, choices.sheet)
     if is_matrix(node) and "dimnames" in entries(node.attributes):
         return matrix(node)

@@ -15,7 +15,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from ..memory import refuse_large
+from ..memory import refuse_bytes
 from ..text.choices import Choices, Misfit
 from ..text.delimited import HEAD_LINES, Row
 from ..text.layout import Grid, as_grid
@@ -54,7 +54,8 @@ def area(letters: bytes, row: bytes) -> int:
 
 def refuse_far_cells(path: Path, archive: zipfile.ZipFile) -> None:
     # A cell takes some 40 bytes of XML, and 100 once it has been read.
-    refuse_large(path, sum(item.file_size for item in archive.infolist()) / 4e4, 1000, 100)
+    cells = sum(item.file_size for item in archive.infolist()) / 40
+    refuse_bytes(f"{path} has about {cells:,.0f} cells", 100 * cells)
     for name in archive.namelist():
         if not re.fullmatch(r"xl/worksheets/[^/]+\.xml", name):
             continue

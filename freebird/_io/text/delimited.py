@@ -116,7 +116,7 @@ def first_lines(path: Path, lines: Iterator[Line]) -> list[Line]:
         elif line[1].strip(",;\t "):
             if len(line[1]) > HEAD_BYTES:  # Splitting it takes far more than the line itself.
                 width = 1 + max(map(line[1].count, "\t;,|"))
-                refuse_large(path, len(first) + 1, width, CELL_BYTES)
+                refuse_large(path, len(first) + 1, width, CELL_BYTES, so_far=True)
             first.append(line)
             size += len(line[1])
         if len(first) >= HEAD_LINES or (len(first) >= 5 and size > HEAD_BYTES):
