@@ -189,6 +189,7 @@ def test_a_wide_olink_sheet():
     rows = [["Panel", *["Olink CVD"] * 9], ["Assay", *"ABCDEFG", *["QC Deviation from median"] * 2]]
     rows += [["OlinkID", *(f"OID{j}" for j in range(7))]]
     rows += [[f"s{i}", *(i + np.arange(9) / 8 + 0.01)] for i in range(5)] + [["LOD", *[1.5] * 7]]
+    rows = [row + [None] * (10 - len(row)) for row in rows]
     pd.DataFrame(rows).to_excel("a.xlsx", header=False, index=False)
     with pytest.warns(fb.FreebirdWarning, match="QC Deviation"):
         table = fb.read_table("a.xlsx")

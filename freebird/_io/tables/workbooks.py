@@ -54,8 +54,8 @@ def area(letters: bytes, row: bytes) -> int:
 
 def refuse_far_cells(path: Path, archive: zipfile.ZipFile) -> None:
     # A cell takes some 40 bytes of XML, and 100 once it has been read.
-    cells = sum(item.file_size for item in archive.infolist()) / 40
-    refuse_bytes(f"{path} has about {cells:,.0f} cells", 100 * cells)
+    expected = sum(item.file_size for item in archive.infolist()) / 40
+    refuse_bytes(f"{path} has about {expected:,.0f} cells", 100 * expected)
     for name in archive.namelist():
         if not re.fullmatch(r"xl/worksheets/[^/]+\.xml", name):
             continue
