@@ -19,7 +19,7 @@ from .._solvers.gram import Gram, across, down
 from .._solvers.kernels import tick
 
 # %% ../../nbs/method/engine/02_tall.ipynb #34af9551
-SAMPLES_AT_ONCE = 1024  # More would take more memory, and be hardly faster.
+SAMPLES_AT_ONCE = 4096  # More would take more memory, and be hardly faster.
 
 
 def add_products(rows: Floats, whiten: Whitening | None, out: Floats) -> None:
