@@ -71,6 +71,25 @@ def test_a_tall_fit_is_that_of_its_samples(method, option, monkeypatch):
     assert_frame_equal(tables[0][columns], plain.tidy()[columns], rtol=1e-6)
 
 
+@pytest.mark.parametrize("family", ["linear", "binary", "cox"])
+def test_a_tall_fit_is_the_same_in_blocks_of_any_size(family, monkeypatch):
+    rng, n = np.random.default_rng(0), 1200
+    s, g = rng.normal(size=n), rng.normal(size=(n, 30))
+    g[:, :3] += s[:, None]
+    y = 0.5 * g[:, 0] + rng.normal(size=n)
+    outcome = {
+        "linear": {"outcome": y},
+        "binary": {"outcome": y > 0},
+        "cox": {"outcome": np.exp(-y), "event": rng.random(n) < 0.7},
+    }[family]
+    tables = []
+    for size in (n, 500):
+        monkeypatch.setattr(tall, "SAMPLES_AT_ONCE", size)
+        fit = fb.mediate(s, g, **outcome, family=family, method="bayes")
+        tables.append(fit.tidy()[["estimate", "se"]])
+    assert_frame_equal(*tables, rtol=1e-5)
+
+
 def test_real_expression_needs_no_slow_solver(real_data, monkeypatch):
     monkeypatch.setattr("freebird._solvers.feasibility.smallest_by_interior_point", None)
     genes = fb.datasets.load_paracetamol().expression.to_numpy()
